@@ -1,0 +1,29 @@
+"""Robust MIMO precoder and equalizer design, after Kaviani and Krzymień (arXiv:1304.4624)."""
+
+from ._design import ConvergenceWarning, Design
+from ._draws import random_problems
+from ._evaluation import WorstCase, back_off, guaranteed_mse, mse_matrix, worst_case
+from ._ferrari import quartic_roots, stream_gain
+from ._problem import Problem
+from ._quartic import DiagonalDesign, design_nominal, design_quartic
+from ._subgradient import design_subgradient
+from ._whitening import paper_mse
+
+__all__ = [
+    "ConvergenceWarning",
+    "Design",
+    "DiagonalDesign",
+    "Problem",
+    "WorstCase",
+    "back_off",
+    "design_nominal",
+    "design_quartic",
+    "design_subgradient",
+    "guaranteed_mse",
+    "mse_matrix",
+    "paper_mse",
+    "quartic_roots",
+    "random_problems",
+    "stream_gain",
+    "worst_case",
+]

@@ -1,0 +1,84 @@
+"""Turn arguments into clean arrays, or raise a ValueError that names the argument and cause."""
+
+from typing import Any
+
+import numpy as np
+
+from ._linalg import Array, herm, norm
+
+# Wide enough for a covariance that was accumulated in single precision.
+HERMITIAN_TOLERANCE = 1e-5
+
+
+def require(ok: Array, message: str) -> None:
+    """`ok` has the batch's shape; the error points at its first False."""
+    if not np.all(ok):
+        index = tuple(np.argwhere(~np.atleast_1d(ok))[0].tolist())
+        place = f" (batch index {index[0] if len(index) == 1 else index})" if np.ndim(ok) else ""
+        raise ValueError(message + place)
+
+
+def numbers(name: str, value: Any, axes: tuple[str, ...] = (), *, real: bool = False) -> Array:
+    """A finite float or complex copy of `value`, whose last axes are the named ones."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries")
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} is not a rectangular array of numbers") from error
+    if array.dtype.kind not in "biufc":
+        raise ValueError(f"{name} must hold numbers, not {array.dtype.name}")
+    if array.ndim < len(axes) or 0 in array.shape[array.ndim - len(axes) :]:
+        raise ValueError(f"{name} must have shape (..., {', '.join(axes)}), not {array.shape}")
+    core = tuple(range(-len(axes), 0))
+    require(np.isfinite(array).all(core), f"{name} contains NaN or infinity")
+    if real:
+        require((array.imag == 0).all(core), f"{name} must be real")
+        return np.array(array.real, dtype=float, order="C")
+    return np.array(array, dtype=complex, order="C")
+
+
+def non_negative(name: str, value: Any, axes: tuple[str, ...] = ()) -> Array:
+    array = numbers(name, value, axes, real=True)
+    require((array >= 0).all(tuple(range(-len(axes), 0))), f"{name} must not be negative")
+    return array
+
+
+def count(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def covariance(name: str, value: Any, size: int, size_name: str) -> Array:
+    """An exactly Hermitian, positive definite copy of `value`; None is the identity."""
+    if value is None:
+        return np.eye(size, dtype=complex)
+    X = numbers(name, value, (size_name, size_name))
+    if X.shape[-2:] != (size, size):
+        raise ValueError(f"{name} must have shape (..., {size}, {size}) to fit H, not {X.shape}")
+    require(norm(X - herm(X)) <= HERMITIAN_TOLERANCE * norm(X), f"{name} is not Hermitian")
+    X = (X + herm(X)) / 2
+    diagonal = np.einsum("...ii->...i", X).real
+    indefinite = f"{name} is not positive definite"
+    require((diagonal > 0).all(-1), indefinite)
+    # Judged with a unit diagonal, so that antennas on very different scales are not "singular".
+    root = np.sqrt(diagonal)
+    scale = root[..., :, None] * root[..., None, :]
+    require((np.abs(X) <= 2 * scale).all((-2, -1)), indefinite)
+    smallest = np.linalg.eigvalsh(X * (1 / scale))[..., 0]
+    require(smallest > 8 * size * np.finfo(float).eps, indefinite)
+    return X
+
+
+def common_batch(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
+    batch: tuple[int, ...] = ()
+    for name, shape in shapes.items():
+        try:
+            batch = np.broadcast_shapes(batch, shape)
+        except ValueError:
+            others = ", ".join(other for other, s in shapes.items() if s and other != name)
+            raise ValueError(
+                f"{name} has batch shape {shape}, which does not broadcast with {batch} ({others})"
+            ) from None
+    return batch

@@ -1,0 +1,78 @@
+"""The paper's two designs: Lemma 1 for perfect knowledge, Theorem 1 for the robust problem."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from ._design import Design, unflatten, warn_unless
+from ._linalg import Array, ratio
+from ._problem import Problem, flatten
+from ._scalar import Solution, solve
+from ._whitening import Modes, without_uncertainty
+
+Radius = Literal["paper", "safe"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DiagonalDesign(Design):
+    """A design of the form (33), (34), with the solution of the scalar problem behind it.
+
+    Per stream, (..., m) in the order of the weights: `gamma` (the whitened singular value),
+    `sigma` and `lambda_` (the diagonals of Σ and Λ), `x` = λσ, and `delta` (the worst δ̃ ≤ 0).
+    Per problem: `theta` (ϑ, infinite without channel error), `nu` (√μ), `eps_tilde` (ε̃) and
+    `hard_case`.
+    """
+
+    gamma: Array
+    sigma: Array
+    lambda_: Array
+    x: Array
+    delta: Array
+    theta: Array
+    nu: Array
+    eps_tilde: Array
+    hard_case: Array
+
+
+def design_nominal(problem: Problem) -> DiagonalDesign:
+    """Lemma 1: the MMSE transceiver that takes the estimates for the truth.
+
+    Water-filling on the modes γ of Ω^-½HΦ^-½: σ² = max(0, √w/(νγ) − 1/γ²) and λ = γσ/(1 + γ²σ²).
+    The largest weight takes the strongest mode. `objective` is the MSE without any error.
+    """
+    return design_quartic(without_uncertainty(problem))
+
+
+def design_quartic(problem: Problem, radius: Radius = "paper") -> DiagonalDesign:
+    """Theorem 1: the exact optimum of the scalar problem (36), which is `objective`.
+
+    radius="paper" is ε̃ = ε_H/√(tr Ω* tr Φ*), as printed: the objective is no guarantee.
+    radius="safe" is ε̃ = ε_H/√(λ_min(Ω*) λ_min(Φ*)): the objective bounds the true worst case.
+    """
+    modes = Modes(flatten(problem), radius)
+    solution = solve(modes.streams)
+    warn_unless(solution.converged, "design_quartic")
+    return DiagonalDesign(**diagonal_fields(problem, modes, solution))
+
+
+def diagonal_fields(
+    problem: Problem, modes: Modes, solution: Solution, share: Array | None = None
+) -> dict[str, Any]:
+    """The fields of a `DiagonalDesign`, in the caller's units, order and batch shape."""
+    matrices = modes.assemble(solution.x, share)
+    noise = ((np.sqrt(modes.problem.weights) * matrices["lambda_"]) ** 2).sum(-1)
+    return unflatten(
+        problem.batch_shape,
+        **matrices,
+        objective=modes.objective(solution.distortion(modes.streams)) + noise,
+        converged=solution.converged,
+        iterations=solution.iterations,
+        gamma=modes.reorder(modes.gamma),
+        x=modes.reorder(ratio(solution.x, modes.gamma[0])),
+        delta=modes.reorder(0.0 - solution.d * modes.gamma[0]),
+        theta=modes.theta(solution.theta),
+        nu=np.sqrt(noise / modes.problem.power),
+        eps_tilde=modes.eps,
+        hard_case=solution.hard_case,
+    )

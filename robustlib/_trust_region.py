@@ -1,0 +1,49 @@
+"""The channel error problem (27), which is diagonal in the eigenbases of A and B."""
+
+import numpy as np
+
+from ._linalg import Array, abs2, phase, ratio
+
+# Stands for ϑ = max q: far below rounding for data scaled to order one, and safe to cube.
+HARD_CASE_SHIFT = 1e-30
+
+
+def secular_root(b2: Array, gap: Array, tau: Array | float = 0.0) -> Array:
+    """The s > 0 at which φ(s) = Σₖ b2ₖ/(s + gapₖ)² + τ/(s + gapₖ) is 1, or 0⁺ if φ stays below.
+
+    `b2` and `gap` are (terms, problems). The unknown is ϑ − max q, which keeps its digits next to
+    the hard case. φ^-½ is concave, so Newton's steps from the left never overshoot.
+    """
+    tau = np.broadcast_to(tau, b2.shape[1:])
+    one_term = (tau + np.sqrt(tau**2 + 4 * b2)) / 2 - gap
+    s = np.maximum(one_term.max(0), HARD_CASE_SHIFT)
+    root, index = s.copy(), np.arange(s.size)
+    for _ in range(100):
+        inverse = 1 / (s + gap)
+        pull = b2 * inverse
+        phi = np.einsum("kn,kn->n", pull + tau, inverse)
+        slope = np.einsum("kn,kn,kn->n", 2 * pull + tau, inverse, inverse)
+        s = s + ratio(2 * phi * np.maximum(np.sqrt(phi) - 1, 0), slope)
+        root[index] = s
+        going = phi > 1 + 1e-13
+        if not going.any():
+            break
+        if not going.all():
+            index, s, tau, b2, gap = (v.compress(going, -1) for v in (index, s, tau, b2, gap))
+    return root
+
+
+def maximise_on_ball(q: Array, c: Array, radius: Array) -> Array:
+    """The δ that maximises Σₖ qₖ|δₖ|² + 2 Re c̄ₖδₖ over ‖δ‖ ≤ radius.
+
+    `q` and `c` are (terms, problems), and the last term has the largest q.
+    """
+    scale = ratio(1.0, radius * q[-1] + np.abs(c).max(0))
+    b, gap = c * scale, (q[-1] - q) * radius * scale
+    y = b * (1 / (secular_root(abs2(b), gap) + gap))
+    length2 = abs2(y).sum(0)
+    # In the hard case the steepest direction takes what is left of the radius.
+    hard = length2 < 1 - 1e-12
+    leftover = np.sqrt(np.maximum(1 - length2 + abs2(y[-1]), 0))
+    y[-1] = np.where(hard, leftover * phase(y[-1]), y[-1])
+    return y * (radius / np.sqrt(np.where(hard, 1, length2)))
