@@ -39,7 +39,9 @@ def random_problems(
     chunks = []
     for chunk in range(first // CHUNK, (first + max(draws, 1) - 1) // CHUNK + 1):
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(chunk,)))
-        chunks.append([complex_normal(rng, CHUNK, *s) for s in [(n_r, n_t), (n_r, n_r), (n_t, n_t)]])
+        chunks.append(
+            [complex_normal(rng, CHUNK, *s) for s in [(n_r, n_t), (n_r, n_r), (n_t, n_t)]]
+        )
     H, X, Y = (np.concatenate(part)[first % CHUNK :][:draws] for part in zip(*chunks, strict=True))
     problem = Problem(
         H,

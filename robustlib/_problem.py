@@ -123,7 +123,9 @@ def derived(problem: Problem, **changes: Array) -> Problem:
 def flatten(problem: Problem) -> Problem:
     """The same problems along exactly one batch axis."""
     size, axes = problem.power.size, problem.power.ndim
-    return derived(problem, **{k: v.reshape(size, *v.shape[axes:]) for k, v in vars(problem).items()})
+    return derived(
+        problem, **{k: v.reshape(size, *v.shape[axes:]) for k, v in vars(problem).items()}
+    )
 
 
 def _broadcast(fields: Mapping[str, Array]) -> dict[str, Array]:

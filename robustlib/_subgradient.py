@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._design import unflatten, warn_unless
 from ._checks import count
+from ._design import unflatten, warn_unless
 from ._ferrari import smallest_root
 from ._linalg import Array, ratio
 from ._problem import Problem, flatten

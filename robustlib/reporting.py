@@ -1,0 +1,38 @@
+"""Print results so that they read well and do not depend on the machine's rounding."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def below(label: str, residual: ArrayLike, bound: float) -> None:
+    """Assert that every |residual| is below `bound`, and print the bound in place of the noise."""
+    largest = np.max(np.abs(residual))
+    if not largest < bound:
+        raise AssertionError(f"{label} is {largest:.3g}, not below {bound:g}")
+    print(f"{label} < {bound:g}")
+
+
+def select(rows: Iterable[Mapping[str, Any]], **wanted: Any) -> list[Mapping[str, Any]]:
+    """The rows whose columns have the wanted values."""
+    return [row for row in rows if all(row[key] == value for key, value in wanted.items())]
+
+
+def table(rows: Iterable[Mapping[str, Any]], digits: int = 3) -> None:
+    """Print rows that share their keys as aligned columns, to `digits` significant digits."""
+    rows = list(rows)
+    columns = []
+    for key in rows[0] if rows else ():
+        cells = [key, *(_text(row[key], digits) for row in rows)]
+        align = str.ljust if isinstance(rows[0][key], str) else str.rjust
+        columns.append([align(cell, max(map(len, cells))) for cell in cells])
+    for line in zip(*columns, strict=True):
+        print("  ".join(line).rstrip())
+
+
+def _text(value: Any, digits: int) -> str:
+    if isinstance(value, float | np.floating):
+        return f"{float(f'{value:.{digits}g}') + 0.0:.15g}"
+    return str(value)
