@@ -10,7 +10,7 @@ from ._linalg import Array, herm, norm
 HERMITIAN_TOLERANCE = 1e-5
 
 
-def require(ok: Array, message: str) -> None:
+def require(ok: Array | np.bool_, message: str) -> None:
     """`ok` has the batch's shape; the error points at its first False."""
     if not np.all(ok):
         index = tuple(np.argwhere(~np.atleast_1d(ok))[0].tolist())

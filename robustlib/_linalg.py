@@ -13,6 +13,13 @@ def herm(X: Array) -> Array:
     return X.conj().mT
 
 
+def product(X: Array, Y: Array) -> Array:
+    """X @ Y. On tiny matrices one pass along the batch beats one BLAS call per matrix."""
+    if X.shape[-2] * X.shape[-1] * Y.shape[-1] > 32:
+        return X @ Y
+    return np.einsum("nij,njk->nik", np.asfortranarray(X), np.asfortranarray(Y), order="F")
+
+
 def abs2(X: Array) -> Array:
     return X.real**2 + X.imag**2
 

@@ -59,7 +59,7 @@ class Problem:
         w = np.ones(most) if weights is None else checks.non_negative("weights", weights, ("m",))
         if w.shape[-1] > most:
             raise ValueError(
-                f"weights asks for {w.shape[-1]} streams, but a {n_r}×{n_t} H carries at most {most}"
+                f"weights asks for {w.shape[-1]} streams; a {n_r}×{n_t} H carries at most {most}"
             )
         P = checks.numbers("power", power, real=True)
         checks.require(P > 0, "power must be positive (it is linear, not in dB)")

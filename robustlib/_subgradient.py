@@ -69,7 +69,7 @@ def design_subgradient(
 
         step = np.where(subgradient * direction < 0, step / 2, step)
         going = (np.abs(subgradient) > TOLERANCE * s.eps**2) & (step > TOLERANCE)
-        best.converged[index], best.hard_case[index] = ~going, step <= TOLERANCE
+        best.converged[index] = ~going
         index, step, direction = index[going], step[going], np.sign(subgradient[going])
         if not index.size:
             break
@@ -131,4 +131,6 @@ def _with_worst_error(s: Streams, best: Solution) -> Solution:
     order = np.argsort(q, axis=0)
     d = maximise_on_ball(np.take_along_axis(q, order, 0), np.take_along_axis(c, order, 0), s.eps)
     d = np.take_along_axis(d, np.argsort(order, axis=0), 0)
-    return best._replace(d=np.where(best.iterations > 0, d, best.d))
+    searched = best.iterations > 0
+    hard = searched & (q.max(0) >= (1 - 10 * TOLERANCE) * best.theta)
+    return best._replace(d=np.where(searched, d, best.d), hard_case=hard)

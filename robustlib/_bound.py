@@ -1,0 +1,200 @@
+"""A lower bound on the robust problem (12): the best reply to one random adversary.
+
+The error M + S_A^½ Z S_B^½ with i.i.d. Z has mean square ε_H², so no design's worst case is below
+its mean MSE under that error. It acts as the channel Ĥ + M with noise Ω' + sS_A, s = tr FFᴴS_B.
+For multipliers κ and ν, water-filling gives a bound D(s; κ, ν) that is concave in s, so two
+values of D bound a whole interval of s. Notebook 05 has the proof.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._design import Design, unflatten
+from ._evaluation import flatten_pair
+from ._linalg import (
+    Array,
+    eigh_psd,
+    from_eigen,
+    herm,
+    inner,
+    inverse_cholesky,
+    per_matrix,
+    product,
+    ratio,
+)
+from ._minimax import MinimaxDesign
+from ._problem import Problem
+from ._smoothing import Smoothed, Units, cancellable, smoothed
+
+# Intervals are split until the bound is this close to the best that the adversary can give.
+TOLERANCE = 1e-4
+MAX_INTERVALS = 64
+CHUNK_ENTRIES = 2**16
+# Taken off the result, so that rounding cannot lift it above the optimum.
+MARGIN = 1e-9
+
+
+class Game(NamedTuple):
+    """In bases that make Ω' and Φ' identities, S_A = diag(alpha) and S_B = diag(beta).
+
+    The power is 1 and max beta is 1, so s lies in [min beta, 1]. The weights descend.
+    """
+
+    H: Array
+    alpha: Array
+    beta: Array
+    root_w: Array
+
+    def take(self, index: Array) -> "Game":
+        return Game(*(value[index] for value in self))
+
+    def whitened(self, s: Array, kappa: Array) -> Array:
+        left, right = 1 + s[:, None] * self.alpha, 1 + kappa[:, None] * self.beta
+        return self.H * (1 / np.sqrt(left[:, :, None] * right[:, None, :]))
+
+
+def lower_bound(problem: Problem, design: Design) -> Any:
+    """A worst-case MSE that no F and G within the power budget can get below, per problem.
+
+    It holds whatever `design` is, which only suggests the adversary. From `design_minimax`, with
+    equal weights and all streams, it is nearly always within 0.1% of that design's objective, and
+    so certifies it. With unequal weights, fewer streams or another design it is looser.
+    """
+    batch, p, F, G = flatten_pair(problem, design)
+    units = Units(p)
+    tau = np.zeros(len(F))
+    if isinstance(design, MinimaxDesign):
+        _, _, F, G = flatten_pair(problem, design.smoothed)
+        tau = ratio(np.broadcast_to(design.tau, batch).ravel(), units.mse)
+    F, WG = units.inward(F, G)
+    bound = units.problem.weights.sum(-1)
+    index = np.flatnonzero(~cancellable(units.problem))
+    chunk = max(CHUNK_ENTRIES // max(p.n_r, p.n_t) ** 2, 1)
+    for first in range(0, index.size, chunk):
+        part = index[first : first + chunk]
+        bound[part] = _search(*_game(units.problem[part], F[part], WG[part], tau[part]))
+    return unflatten(batch, bound=bound * units.mse * (1 - MARGIN))["bound"]
+
+
+def _game(p: Problem, F: Array, WG: Array, tau: Array) -> tuple[Game, Array]:
+    """The adversary that J_τ plays against this design, and a guess at κ."""
+    root_w = np.sqrt(p.weights)
+    mse = smoothed(p, F, WG, root_w, np.full_like(tau, 1e-20)).mse
+    J = smoothed(p, F, WG, root_w, np.where(tau > 0, tau, 1e-3 * mse))
+    S_A, S_B = _covariances(p, J)
+    (alpha, left), (beta, right) = _diagonalise(J.Omega, S_A), _diagonalise(J.Phi, S_B)
+    top = beta[:, -1:]
+    game = Game(
+        left @ J.H @ herm(right) * per_matrix(np.sqrt(p.power)),
+        alpha * top * p.power[:, None],
+        beta / top,
+        np.sort(root_w)[:, ::-1],
+    )
+    A = herm(WG) @ WG
+    return game, ratio(inner(A, S_A) * p.power * top[:, 0], inner(A, J.Omega))
+
+
+def _covariances(p: Problem, J: Smoothed) -> tuple[Array, Array]:
+    """S_A and S_B from the leading singular pair of v, with the radius that the mean leaves."""
+    v = ratio(J.v, J.v.max((1, 2), keepdims=True)) + 1e-30
+    beta = np.abs(eigh_psd(v.mT @ v)[1][..., -1])
+    alpha = (v * beta[:, None, :]).sum(-1)
+    left_over = np.maximum(p.eps_H**2 - inner(J.H - p.H, J.H - p.H), 0)
+    return (
+        from_eigen(J.U, alpha * (left_over / alpha.sum(-1))[:, None]),
+        from_eigen(J.V, beta / beta.sum(-1, keepdims=True)),
+    )
+
+
+def _diagonalise(base: Array, S: Array) -> tuple[Array, Array]:
+    """d and X with X base Xᴴ = I and X S Xᴴ = diag(d)."""
+    whitener = inverse_cholesky(base)
+    d, Q = eigh_psd(whitener @ S @ herm(whitener))
+    return d, herm(Q) @ whitener
+
+
+def _search(game: Game, kappa: Array) -> Array:
+    """Split the interval of s with the lowest bound, until more splitting would gain nothing."""
+    size = len(kappa)
+    low, high, log_kappa = np.zeros((3, size, MAX_INTERVALS))
+    bound = np.full((size, MAX_INTERVALS), np.inf)
+    low[:, 0], high[:, 0] = game.beta[:, 0], 1
+    bound[:, 0], best, log_kappa[:, 0] = _interval(game, low[:, 0], high[:, 0], np.log1p(kappa))
+    for new in range(1, MAX_INTERVALS):
+        index = np.flatnonzero(bound.min(1) < (1 - TOLERANCE) * best)
+        if not index.size:
+            break
+        old = bound[index].argmin(1)
+        lo, hi = low[index, old], high[index, old]
+        both, slots = np.tile(index, 2), np.concatenate([old, np.full_like(old, new)])
+        lo, hi = np.concatenate([lo, _middle(lo, hi)]), np.concatenate([_middle(lo, hi), hi])
+        edge, centre, found = _interval(game.take(both), lo, hi, np.tile(log_kappa[index, old], 2))
+        bound[both, slots] = np.maximum(edge, np.tile(bound[index, old], 2))
+        low[both, slots], high[both, slots], log_kappa[both, slots] = lo, hi, found
+        best[index] = np.minimum(best[index], centre.reshape(2, -1).min(0))
+    return np.maximum(bound.min(1), 0)
+
+
+def _middle(low: Array, high: Array) -> Array:
+    return np.maximum(np.sqrt(low * high), high / 8)
+
+
+def _interval(game: Game, low: Array, high: Array, guess: Array) -> tuple[Array, Array, Array]:
+    """The bound on [low, high], D at its middle, and the log(1 + κ) that maximises the latter."""
+    s = (low + high) / 2
+    log_kappa, nu, centre = _multipliers(game, s, guess)
+    kappa, edges = np.expm1(log_kappa), []
+    for end in (low, high):
+        g = _singular_values(game.whitened(end, kappa))[:, : game.root_w.shape[1]]
+        edges.append(_dual(game.root_w, g, nu, 1 + kappa * end))
+    return np.minimum(*edges), centre, log_kappa
+
+
+def _singular_values(X: Array) -> Array:
+    return np.linalg.svd(X, compute_uv=False)
+
+
+def _dual(root_w: Array, g: Array, nu: Array, power: Array) -> Array:
+    """D: the least weighted MSE plus ν²(power used − power), for modes g."""
+    depth = np.minimum(nu[:, None] / np.maximum(g, 1e-100), root_w)
+    return (depth * (2 * root_w - depth)).sum(-1) - nu**2 * power
+
+
+def _multipliers(game: Game, s: Array, x: Array) -> tuple[Array, Array, Array]:
+    """Secant steps in x = log(1 + κ) on tr BS_B / tr BΦ' = s; the best x, its ν and its D."""
+    out = x.copy(), np.zeros_like(x), np.full_like(x, -np.inf)
+    index, slope = np.arange(len(x)), np.full_like(x, -1.0)
+    low, high = np.full_like(x, -np.inf), np.full_like(x, np.inf)
+    before, previous = x, 0 * x
+    for count in range(12):
+        D, nu, excess, rate = _reply(game, s, np.expm1(x))
+        better = D > out[2][index]
+        for whole, part in zip(out, (x, nu, D), strict=True):
+            whole[index[better]] = part[better]
+        low, high = np.where(excess > 0, x, low), np.where(excess > 0, high, x)
+        if count:
+            slope = -np.maximum(ratio(abs(excess - previous), abs(x - before)), 1e-3)
+        after = np.clip(x + np.clip(-excess / slope, -2.0 - count, 2.0 + count), 0, 60)
+        after = np.where((after > low) & (after < high), after, np.clip((low + high) / 2, 0, 60))
+        going = np.abs(rate * (after - x)) > 0.1 * TOLERANCE * D
+        if not going.any():
+            break
+        game = game.take(going)
+        index, s, before, x, previous, low, high = (
+            v[going] for v in (index, s, x, after, excess, low, high)
+        )
+    return out
+
+
+def _reply(game: Game, s: Array, kappa: Array) -> tuple[Array, Array, Array, Array]:
+    """Water-fill for the power 1 + κs. Returns D, ν, log(the reply's s / s) and dD/dx."""
+    X, m, power = game.whitened(s, kappa), game.root_w.shape[1], 1 + kappa * s
+    g2, V = eigh_psd(product(herm(X), X))
+    g, V = np.sqrt(g2[:, : -m - 1 : -1]) + 1e-100, V[..., : -m - 1 : -1]
+    nu = ((game.root_w / g).cumsum(1) / (power[:, None] + (g**-2).cumsum(1))).max(1)
+    sigma2 = np.maximum(game.root_w * g / nu[:, None] - 1, 0) / g**2
+    used = (np.abs(V) ** 2 * sigma2[:, None]).sum(-1) / (1 + kappa[:, None] * game.beta)
+    exposed = (used * game.beta).sum(-1)
+    excess = np.log(np.maximum(ratio(exposed, used.sum(-1)), 1e-30) / s)
+    return _dual(game.root_w, g, nu, power), nu, excess, nu**2 * (exposed - s) * (1 + kappa)

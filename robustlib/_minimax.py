@@ -1,0 +1,61 @@
+"""The robust problem (12) itself, without the paper's whitening shortcut."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._descent import descend, unknowns
+from ._design import Design, unflatten, warn_unless
+from ._evaluation import back_off, worst_case
+from ._linalg import Array
+from ._problem import Problem, flatten
+from ._quartic import design_nominal, design_quartic
+from ._smoothing import Units, cancellable
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MinimaxDesign(Design):
+    """`smoothed` is the last iterate and `tau` its barrier: `lower_bound` starts from these."""
+
+    smoothed: Design
+    tau: Array
+
+
+def design_minimax(problem: Problem) -> MinimaxDesign:
+    """Minimise the exact worst-case MSE over all F and G, at a worst power of P.
+
+    BFGS descends on a smoothed worst case, from the paper's design. The problem is not convex:
+    `lower_bound` tells how close to the global optimum the result is. It is never worse than
+    sending nothing, or than the nominal or either quartic design after back-off.
+
+    `objective` is the exact worst case, and `iterations` counts evaluations of the gradient.
+    F and G may have 4096 real entries together, as a 32×32 link has.
+    """
+    unknowns(problem)
+    design = solve_minimax(flatten(problem))
+    warn_unless(design.converged, "design_minimax")
+    batch, fields = problem.batch_shape, dict(vars(design))
+    last = fields.pop("smoothed")
+    return MinimaxDesign(
+        **unflatten(batch, **fields), smoothed=Design(**unflatten(batch, F=last.F, G=last.G))
+    )
+
+
+def solve_minimax(p: Problem) -> MinimaxDesign:
+    """`design_minimax` for a flat batch, without the warning."""
+    units, paper = Units(p), design_quartic(p)
+    found = descend(units.problem, *units.inward(paper.F, paper.G), ~cancellable(units.problem))
+    last = Design(*units.outward(found.F, found.WG))
+    candidates = [Design(0 * last.F, 0 * last.G), paper, design_quartic(p, "safe")]
+    candidates = [back_off(p, design) for design in (*candidates, design_nominal(p), last)]
+    mse = np.stack([worst_case(p, design).mse for design in candidates])
+    best = mse.argmin(0), np.arange(p.power.size)
+    return MinimaxDesign(
+        np.stack([design.F for design in candidates])[best],
+        np.stack([design.G for design in candidates])[best],
+        objective=mse[best],
+        converged=found.converged,
+        iterations=found.evaluations,
+        smoothed=candidates[-1],
+        tau=found.tau * units.mse,
+    )
