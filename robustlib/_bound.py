@@ -96,10 +96,9 @@ def _game(p: Problem, F: Array, WG: Array, tau: Array) -> tuple[Game, Array]:
 
 
 def _covariances(p: Problem, J: Smoothed) -> tuple[Array, Array]:
-    """S_A and S_B from the leading singular pair of v, with the radius that the mean leaves."""
+    """S_A and S_B from the row and column sums of v, with the radius that the mean leaves."""
     v = ratio(J.v, J.v.max((1, 2), keepdims=True)) + 1e-30
-    beta = np.abs(eigh_psd(v.mT @ v)[1][..., -1])
-    alpha = (v * beta[:, None, :]).sum(-1)
+    alpha, beta = v.sum(2), v.sum(1)
     left_over = np.maximum(p.eps_H**2 - inner(J.H - p.H, J.H - p.H), 0)
     return (
         from_eigen(J.U, alpha * (left_over / alpha.sum(-1))[:, None]),
@@ -167,17 +166,21 @@ def _multipliers(game: Game, s: Array, x: Array) -> tuple[Array, Array, Array]:
     index, slope = np.arange(len(x)), np.full_like(x, -1.0)
     low, high = np.full_like(x, -np.inf), np.full_like(x, np.inf)
     before, previous = x, 0 * x
-    for count in range(12):
-        D, nu, excess, rate = _reply(game, s, np.expm1(x))
+    for count in range(25):
+        D, nu, excess = _reply(game, s, np.expm1(x))
         better = D > out[2][index]
         for whole, part in zip(out, (x, nu, D), strict=True):
             whole[index[better]] = part[better]
         low, high = np.where(excess > 0, x, low), np.where(excess > 0, high, x)
         if count:
             slope = -np.maximum(ratio(abs(excess - previous), abs(x - before)), 1e-3)
-        after = np.clip(x + np.clip(-excess / slope, -2.0 - count, 2.0 + count), 0, 60)
-        after = np.where((after > low) & (after < high), after, np.clip((low + high) / 2, 0, 60))
-        going = np.abs(rate * (after - x)) > 0.1 * TOLERANCE * D
+        # Beyond κs = 1e5, D no longer changes.
+        ceiling, reach = np.log(1e5 / s), count + 1.0
+        after = np.clip(x + np.clip(-excess / slope, -reach, reach), 0, ceiling)
+        progress = (np.abs(excess) < np.abs(previous) / 2) | np.isinf(high - low)
+        trusted = (after >= low) & (after <= high) & progress
+        after = np.where(trusted, after, np.clip((low + high) / 2, 0, ceiling))
+        going = (np.abs(excess) > 2e-3) & (np.abs(after - x) > 1e-3)
         if not going.any():
             break
         game = game.take(going)
@@ -187,8 +190,8 @@ def _multipliers(game: Game, s: Array, x: Array) -> tuple[Array, Array, Array]:
     return out
 
 
-def _reply(game: Game, s: Array, kappa: Array) -> tuple[Array, Array, Array, Array]:
-    """Water-fill for the power 1 + κs. Returns D, ν, log(the reply's s / s) and dD/dx."""
+def _reply(game: Game, s: Array, kappa: Array) -> tuple[Array, Array, Array]:
+    """Water-fill for the power 1 + κs. Returns D, ν and log(the reply's s / s)."""
     X, m, power = game.whitened(s, kappa), game.root_w.shape[1], 1 + kappa * s
     g2, V = eigh_psd(product(herm(X), X))
     g, V = np.sqrt(g2[:, : -m - 1 : -1]) + 1e-100, V[..., : -m - 1 : -1]
@@ -197,4 +200,4 @@ def _reply(game: Game, s: Array, kappa: Array) -> tuple[Array, Array, Array, Arr
     used = (np.abs(V) ** 2 * sigma2[:, None]).sum(-1) / (1 + kappa[:, None] * game.beta)
     exposed = (used * game.beta).sum(-1)
     excess = np.log(np.maximum(ratio(exposed, used.sum(-1)), 1e-30) / s)
-    return _dual(game.root_w, g, nu, power), nu, excess, nu**2 * (exposed - s) * (1 + kappa)
+    return _dual(game.root_w, g, nu, power), nu, excess
