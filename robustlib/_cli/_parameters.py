@@ -1,0 +1,70 @@
+"""Check `-p NAME VALUE` against the notebooks, because papermill only warns of a wrong name."""
+
+import ast
+import difflib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import nbformat
+
+from ..experiments import listed
+
+# Every figure has these parameters, and the command an option for each.
+OPTIONS = {"output_dir": "--out", "jobs": "--jobs", "scheduler": "--scheduler"}
+
+
+def defaults(notebook: Path) -> dict[str, Any]:
+    """What the cell tagged `parameters` assigns."""
+    cells = nbformat.read(notebook, as_version=4).cells
+    (cell,) = (cell for cell in cells if "parameters" in cell.metadata.get("tags", ()))
+    values: dict[str, Any] = {}
+    exec(cell.source, {}, values)
+    return values
+
+
+def assign(notebooks: Sequence[Path], given: Mapping[str, str]) -> dict[Path, dict[str, Any]]:
+    """For each notebook, the given parameters that it has, read like their defaults."""
+    known = {notebook: defaults(notebook) for notebook in notebooks}
+    names = sorted({name for values in known.values() for name in values} - set(OPTIONS))
+    for name in given:
+        if name in OPTIONS:
+            raise ValueError(f"set {name} with {OPTIONS[name]}, not with -p")
+        if name not in names:
+            hint = "".join(
+                f" (did you mean {close}?)" for close in difflib.get_close_matches(name, names, 1)
+            )
+            raise ValueError(
+                f"unknown parameter {name!r}{hint}; the parameters are {', '.join(names)}"
+            )
+    assigned = {}
+    for notebook, values in known.items():
+        try:
+            assigned[notebook] = {k: read(k, v, values[k]) for k, v in given.items() if k in values}
+        except ValueError as error:
+            raise ValueError(f"{notebook.stem}: {error}") from None
+    return assigned
+
+
+def read(name: str, text: str, default: Any) -> Any:
+    """`text` as a value of the default's kind. It is never run as code."""
+    if isinstance(default, bool):
+        if text.lower() not in ("true", "false"):
+            raise ValueError(f"{name} must be true or false, not {text!r}")
+        return text.lower() == "true"
+    if isinstance(default, int | float):
+        try:
+            (number,) = listed(name, text)
+        except ValueError:
+            raise ValueError(f"{name} must be one finite number, not {text!r}") from None
+        # So that 1e4 is a number of draws.
+        return int(number) if isinstance(default, int) and number == int(number) else number
+    if isinstance(default, str):
+        return text
+    if isinstance(default, list) and all(isinstance(item, int | float) for item in default):
+        return listed(name, text)
+    try:
+        value = ast.literal_eval(text)
+    except (ValueError, SyntaxError, TypeError):
+        return text
+    return list(value) if isinstance(value, tuple) else value
