@@ -5,6 +5,7 @@ from ._design import ConvergenceWarning, Design
 from ._draws import random_problems
 from ._evaluation import WorstCase, back_off, guaranteed_mse, mse_matrix, worst_case
 from ._ferrari import quartic_roots, stream_gain
+from ._files import load_channel
 from ._minimax import design_minimax
 from ._problem import Problem
 from ._quartic import DiagonalDesign, design_nominal, design_quartic
@@ -23,6 +24,7 @@ __all__ = [
     "design_quartic",
     "design_subgradient",
     "guaranteed_mse",
+    "load_channel",
     "lower_bound",
     "mse_matrix",
     "paper_mse",

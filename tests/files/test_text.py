@@ -1,0 +1,145 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+from numpy.testing import assert_array_equal
+
+import robustlib as rl
+
+H = [[1.5 + 2j, -2.5e-3j], [1j, -4]]
+CLEAN = "1.5+2i,-2.5e-3i\ni,-4\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8", **options):
+        (tmp_path / "H.csv").write_bytes(text.encode(encoding))
+        return rl.load_channel(tmp_path / "H.csv", **options)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN,
+        "1.5 + 2j, -2.5e-3j\nj, -4",
+        "1.5 + 2j  -2.5e-3j\n  j  -4",
+        " (1.5+2j)  (0-0.0025j)\n (1j)  (-4+0j)\n",
+        "( 1.5 +2j ) -2.5D-3I\n+1*i -4.",
+        "1,5+2i;-2,5e-3i\ni;-4\n",
+        "1.5+2i;-2.5e-3i;\ni;-4;\n",
+        "sep=;\n1,5 + 2i; -0,0025i\ni; -4\n",
+        "1,5 + 2i\t-2,5E-3i\t\ni\t-4\t\n",
+        "1.5+2i,\t-2.5e-3i\ni,\t-4\n",
+        '"1,5+2i","-2,5e-3i"\n"i","-4"\n',
+        "'1.5 + 2i' '-2.5e-3i'\n'i' '-4'\n",
+        "1.5+2i,−2.5e−3i\ni,\u00a0–4\n",
+        "\n\n1.5+2i,-2.5e-3i\n,\n \ni,-4\n\n,\n",
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace("\n", "\r\n"),
+        "tx1,tx2\n" + CLEAN,
+        "Lab 3; measured 2024-05-01,\n\nTx 1,Tx 2\n" + CLEAN,
+        "2x2 channel\n" + CLEAN.replace(",", " "),
+        "Channel of run 12\n" + CLEAN.replace(",", " "),
+        "# 1,2\n% 3;4\n// 5 6\n" + CLEAN + "# end\n",
+    ],
+)
+def test_spellings_give_the_same_matrix(read, text):
+    assert_array_equal(read(text), H)
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp1250"]
+)
+def test_encodings(read, encoding):
+    assert_array_equal(read("Kanal für Büro – 20 °C\r\n" + CLEAN, encoding), H)
+    assert_array_equal(read(CLEAN, encoding), H)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("7", [[7]]),
+        ("1,2,3", [[1, 2, 3]]),
+        ("h\n1 + 2i\n-i\n", [[1 + 2j], [-1j]]),
+        ("1 -2i\n3 4\n", [[1, -2j], [3, 4]]),
+        ("i,-i\n1,2\n", [[1j, -1j], [1, 2]]),
+        ("0,1\n1,0\n", [[0, 1], [1, 0]]),
+        ("a,b\n1,2\n3,4\n", [[1, 2], [3, 4]]),
+        ("1,234;2\n3;4\n", [[1.234, 2], [3, 4]]),
+    ],
+)
+def test_close_calls(read, text, expected):
+    assert_array_equal(read(text), np.array(expected, complex), strict=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1,2,3\n4,,6\n", "row 2, column 2: the cell is empty"),
+        ("title\n\n1,2\n3,\n", "row 4, column 2: the cell is empty"),
+        ("1,\n3,4\n", "row 1, column 2: the cell is empty"),
+        ("\t2\n3\t4\n", "row 1, column 1: the cell is empty"),
+        ("a,b,c\n1,2,\n3,4,\n", "row 2, column 3: the cell is empty"),
+        ("1,2\n3\n", "row 2, column 2: the rows differ in length"),
+        ("1 2\n3 4 5\n", "row 2, column 3: the rows differ in length"),
+        ("oops,2\n3,4\n", "row 1, column 1: cannot read 'oops'"),
+        ("oops,2\n3,4\n5\n", "row 1, column 1: cannot read 'oops'"),
+        ("1+2k,3+4k\n5,6\n", "row 1, column 1: cannot read"),
+        ("NaN,NaN\n3,4\n", "row 1, column 1: cannot read 'NaN'"),
+        ("#N/A,2\n3,4\n", "row 1, column 1: cannot read '#N/A'"),
+        ("1,2\n#DIV/0!,4\n", "row 2, column 1: cannot read"),
+        ("1,2\n####,4\n", "row 2, column 1: cannot read"),
+        ("1,2\nx,y\n3,4\n", "row 2, column 1: cannot read 'x'"),
+        ("1,2\n3,4+\n", "row 2, column 2: cannot read"),
+        ("1,2\n3,1_0\n", "row 2, column 2: cannot read"),
+        ("1,(2.5)\n", "row 1, column 2: cannot read"),
+        ("1,1e999\n", "row 1, column 2: '1e999' is too large"),
+        ("1,2;\n3,4;\n", "row 1, column 2: cannot read '2;'"),
+        ("1,5 -2,5\n3,5 4,5\n", "row 1, column 2: cannot read"),
+        ("H = 1 2\n3 4\n", "row 1, column 1: cannot read 'H'"),
+        ("1.0e+03 *\n1 2\n3 4\n", "row 1, column 2: cannot read"),
+        ("1.234;2,5\n", "row 1, column 2: the comma .* is ambiguous"),
+        ("1,234\t5\n", "decimals or thousands"),
+        ("1 +2i 3 -4i\n5 -6i 7 +8i\n", "one entry or two"),
+        ("1 +2i 3\n4 5 -6i\n", "one entry or two"),
+        ("0,1\n(1+2j),(3+4j)\n", "column numbers"),
+        (",a,b\n0,1.5,2\n1,3,4\n", "row labels"),
+        ("rx,tx1,tx2\n1,1.5,2\n2,3,4\n", "row numbers"),
+        ('"V1" "V2"\n"1" 1.5 2\n"2" 3 4\n', "row numbers"),
+        ("re_1,im_1\n1.5,2\n3,4\n", "real and imaginary parts"),
+        ("only,words\n", "no row of numbers"),
+        ("# only a comment\n", "no row of numbers"),
+    ],
+)
+def test_nothing_is_misread_silently(read, text, message):
+    with pytest.raises(ValueError, match=message):
+        read(text)
+
+
+def test_options(read):
+    assert_array_equal(read(CLEAN, axes="tr"), np.transpose(H))
+    with pytest.raises(ValueError, match="one array, without a name"):
+        read(CLEAN, variable="H")
+
+
+def test_a_long_text_is_refused(read):
+    with pytest.raises(ValueError, match="too large"):
+        read("1,2\n" * 2_500_001)
+
+
+@settings(deadline=None, max_examples=60)
+@given(
+    matrix=arrays(
+        st.sampled_from([float, complex]),
+        array_shapes(min_dims=2, max_dims=2, max_side=4),
+        elements={"allow_nan": False, "allow_infinity": False},
+    ),
+    delimiter=st.sampled_from(" ,;\t"),
+)
+def test_what_savetxt_writes_comes_back_exactly(tmp_path_factory, matrix, delimiter):
+    path = tmp_path_factory.getbasetemp() / "savetxt.txt"
+    np.savetxt(path, matrix, delimiter=delimiter, header="a channel")
+    assert_array_equal(rl.load_channel(path), matrix)
