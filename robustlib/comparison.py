@@ -75,7 +75,7 @@ def comparison_figure(rows: Sequence[Mapping[str, Any]], x: str, title: str) -> 
     values = sorted({row[fixed] for row in rows})
     fig = plt.figure(figsize=(max(8.4, 2.8 * len(values)), 7.4))
     fig.suptitle(title, fontsize=10)
-    panels = fig.subfigures(len(_PANELS))
+    panels = np.ravel(fig.subfigures(len(_PANELS), squeeze=False))
     for panel, (evaluation, heading) in zip(panels, _PANELS.items(), strict=True):
         panel.suptitle(heading, x=0.005, ha="left", fontsize=11, fontweight="bold")
         axes = panel.subplots(1, len(values), sharey=True, squeeze=False)[0]

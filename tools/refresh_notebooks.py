@@ -1,10 +1,18 @@
-"""Execute notebooks in place, keeping nothing that differs from one run or machine to the next."""
+"""Execute notebooks in place, keeping nothing that differs from one run or machine to the next.
 
+Usage: refresh_notebooks.py [PATH...]; without a path, every notebook of the repository.
+"""
+
+import os
 import sys
 from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
+
+from robustlib._atomic import replacing
+from robustlib._cli._kernel import kernel_options
+from robustlib._cli.notebooks import every_notebook
 
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
@@ -17,10 +25,10 @@ def refresh(path: Path) -> None:
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(
         notebook,
-        resources={"metadata": {"path": path.parent}},
         record_timing=False,
         store_widget_state=False,
         coalesce_streams=True,
+        **kernel_options(path.parent),
     ).execute()
     notebook.metadata = nbformat.from_dict(METADATA)
     for cell in notebook.cells:
@@ -28,10 +36,11 @@ def refresh(path: Path) -> None:
         if cell.cell_type == "code":
             # A widget has a random id, and means nothing without its kernel.
             cell.outputs = [out for out in cell.outputs if WIDGET not in out.get("data", {})]
-    nbformat.write(notebook, path)
+    with replacing(path) as temporary:
+        nbformat.write(notebook, temporary)
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:]:
-        print(name, flush=True)
+    for name in sys.argv[1:] or every_notebook():
+        print(os.path.relpath(name), flush=True)
         refresh(Path(name))

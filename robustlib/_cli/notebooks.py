@@ -16,6 +16,10 @@ def shipped() -> Path:
     raise FileNotFoundError(f"the installation at {package} has no notebooks; reinstall it")
 
 
+def every_notebook() -> list[Path]:
+    return sorted([*shipped().glob("*.ipynb"), *shipped().glob("figures/*.ipynb")])
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("directory", metavar="DIR", help="where to put them; made if missing")
 
@@ -24,7 +28,7 @@ def run(args: argparse.Namespace) -> None:
     source, directory = shipped(), Path(args.directory).expanduser()
     if directory.exists() and not directory.is_dir():
         raise ValueError(f"{directory} is not a directory")
-    for original in sorted([*source.glob("*.ipynb"), *source.glob("figures/*.ipynb")]):
+    for original in every_notebook():
         copy, content = directory / original.relative_to(source), original.read_bytes()
         if not os.path.lexists(copy):
             copy.parent.mkdir(parents=True, exist_ok=True)
