@@ -26,6 +26,7 @@ _WORD = re.compile(r"(?i)(?<![\w.+*-])(?![ij]\b)[^\W\d_]")
 _COMMENT = re.compile(r"\s*(%|//|#(?!N/A|[A-Z/0]+[!?]|NV\b|#+\s*[,;\t]|#+ +[-+.\d]+(\s|$)))")
 _SPACED_CELL = re.compile(r""""[^"]*"|'[^']*'|\([^()]*\)(?!\S)|\S+(?:(?: [+-]|(?<=[+-])) \S+)*""")
 _LOOKALIKES = str.maketrans("−–\u00a0\u202f“”", '--  ""', "\ufeff\u200b")
+_LOOKALIKES |= {code + 0xFEE0: code for code in range(33, 127)}  # The full-width forms
 
 
 def decode(data: bytes) -> str:
@@ -126,7 +127,8 @@ def _dotted(cell: str) -> str:
 
 def _number(cell: str, row: int, column: int) -> complex:
     if not _NUMBER.fullmatch(_dotted(cell)):
-        hint = " (a title or label line can start with #)" if _WORD.search(cell) else ""
+        wordy = _WORD.search(cell) and not _VALUE.match(cell)
+        hint = " (if this line is a title, start it with #)" if wordy else ""
         cause = f"cannot read {cell[:40]!r} as a number{hint}" if cell else "the cell is empty"
         raise Refusal(f"row {row}, column {column}: {cause}")
     value = complex(_dotted(cell).lower().translate(str.maketrans("id", "je", " *")))

@@ -37,6 +37,7 @@ def read(tmp_path):
         "'1.5 + 2i' '-2.5e-3i'\n'i' '-4'\n",
         "1.5+2i,−2.5e−3i\ni,\u00a0–4\n",
         "\n\n1.5+2i,-2.5e-3i\n,\n \ni,-4\n\n,\n",
+        "１．５＋２ｉ，-2.5e-3i\ni，－４\n",
         CLEAN.replace("\n", "\r"),
         CLEAN.replace("\n", "\r\n"),
         "tx1,tx2\n" + CLEAN,

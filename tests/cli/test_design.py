@@ -1,0 +1,233 @@
+import json
+import re
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+from cases import gaussian, herm, weighted_mse
+from files.channels import sample
+from numpy.testing import assert_allclose
+
+import robustlib as rl
+from robustlib._cli import design_comparison, main
+
+RNG = np.random.default_rng(0)
+H = gaussian(RNG, 4, 5, 3, 2)
+X, Y = gaussian(RNG, 5, 3, 3), gaussian(RNG, 2, 2)
+OMEGA, PHI = X @ herm(X), Y @ herm(Y)
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("batch.npy", H)
+    np.savez("one.npz", H=H[0, 0])
+
+
+@pytest.fixture
+def design(capsys):
+    def run(line, *more):
+        status = main(["design", *line.split(), *more])
+        out, err = capsys.readouterr()
+        assert (status, err) == (0, "")
+        return json.loads(out, parse_constant=pytest.fail) if "--json" in line else out
+
+    return run
+
+
+def test_table_for_one_channel(design):
+    out = design("one.npz --power-db 10")
+    assert "shape (3, 2), 1 channel with 3 receive × 2 transmit" in out
+    for line in ("Omega +identity", "weights +1, 1", "eps_H .*--uncertainty 0.05"):
+        assert re.search(line + r" \(default\)", out)
+    assert re.search(r"power +10 dB\n", out)
+    problem = rl.Problem(H[0, 0], power=10).with_relative_uncertainty(0.05)
+    bound = rl.lower_bound(problem, rl.design_minimax(problem))
+    for name in ("nominal", "quartic", "minimax"):
+        made = getattr(rl, f"design_{name}")(problem)
+        *printed, gap = map(float, re.search(f"{name} (.*)%", out)[1].split())
+        worst = rl.guaranteed_mse(problem, made)
+        exact = weighted_mse(problem, rl.back_off(problem, made))
+        assert_allclose(printed, [made.objective, worst, exact], rtol=5e-4)
+        assert 0 <= gap - 100 * (1 - bound / worst) <= 0.01
+
+
+def test_batch_is_summarised_whatever_the_chunks(design, monkeypatch):
+    monkeypatch.setattr(design_comparison, "CHUNK_ENTRIES", 7 * 6)
+    result = design("batch.npy --json --uncertainty 0.02 --method quartic_safe --out d.npz")
+    assert result["shape"] == [4, 5, 3, 2]
+    assert list(result["designs"]) == ["nominal", "quartic", "quartic_safe", "minimax"]
+    problem = rl.Problem(H).with_relative_uncertainty(0.02)
+    worst = rl.guaranteed_mse(problem, rl.design_quartic(problem, radius="safe"))
+    assert result["designs"]["quartic_safe"]["worst_mse"] == pytest.approx(
+        {"mean": worst.mean(), "median": np.median(worst), "max": worst.max()}
+    )
+    assert result["designs"]["minimax"]["gap"]["max"] < 1e-3
+    with np.load("d.npz") as saved:
+        assert_allclose(saved["worst_mse"], worst)
+
+
+def test_progress_shows_on_a_terminal_and_stays_out_of_the_table(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert main(["design", "batch.npy"]) == 0
+    out, err = capsys.readouterr()
+    assert "0/20" in err and "0/20" not in out
+    assert "Mean weighted MSE over the 20 channels" in out and "largest gap" in out
+
+
+@pytest.mark.parametrize("method", design_comparison.METHODS)
+def test_saved_design_keeps_the_budget_and_its_promise(design, method):
+    design(f"batch.npy --power-db -3 --weights 2 --method {method} --out d.npz")
+    with np.load("d.npz") as file:
+        saved = dict(file)
+    assert (saved["format_version"], saved["method"]) == (1, method)
+    assert (saved["F"].shape, saved["G"].shape) == ((4, 5, 2, 1), (4, 5, 1, 3))
+    keys = ("power", "weights", "eps_H", "eps_Omega", "eps_Phi")
+    problem = rl.Problem(H, **{key: saved[key] for key in keys})
+    worst = rl.worst_case(problem, rl.Design(saved["F"], saved["G"]))
+    assert_allclose(worst.power, 10**-0.3)
+    assert_allclose(worst.mse, saved["worst_mse"])
+    assert np.all(saved["lower_bound"] <= worst.mse)
+    assert_allclose(saved["claimed_mse"], design_comparison.METHODS[method](problem).objective)
+
+
+def test_mat_has_the_matrix_axes_first(design):
+    design("batch.npy --out d.npz")
+    design("batch.npy --out d.mat")
+    mat = scipy.io.loadmat("d.mat")
+    with np.load("d.npz") as npz:
+        assert set(npz) == {key for key in mat if not key.startswith("__")}
+        assert_allclose(mat["G"], npz["G"].transpose(2, 3, 0, 1))
+        assert_allclose(mat["weights"], npz["weights"].transpose(2, 0, 1))
+        assert_allclose(mat["worst_mse"], npz["worst_mse"])
+        assert_allclose(rl.load_channel("d.mat", "F", "rt.."), npz["F"])
+
+
+@pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
+def test_round_trip_through_octave(design):
+    def octave(code):
+        return subprocess.run(["octave", "-qf", "--eval", code], capture_output=True, check=True)
+
+    octave("H = reshape(sin(1:36) + 1i * cos((1:36) .^ 2), 3, 2, 2, 3); save H.mat H")
+    design("H.mat --axes rt.. --out d.mat")
+    out = octave(
+        "load H.mat; load d.mat; g = G(:, :, 2, 3); R = g * H(:, :, 2, 3) * F(:, :, 2, 3) - eye(2);"
+        "printf('%s %.15g %.15g', method, sumsq([R(:); g(:)]), error_free_mse(2, 3))"
+    ).stdout.split()
+    assert out[0] == b"minimax"
+    assert float(out[1]) == pytest.approx(float(out[2]), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "all.npz --omega noise --phi shaping",
+        "all.mat --axes rt.. --omega link.noise --omega-axes rt. --phi link.shaping",
+        "batch.npy --omega all.npz:noise --phi phi.csv",
+    ],
+)
+def test_covariances_from_variables_and_files(design, line):
+    np.savez("all.npz", H=H, noise=OMEGA, shaping=PHI)
+    link = {"noise": OMEGA.transpose(1, 2, 0), "shaping": PHI}
+    scipy.io.savemat("all.mat", {"H": H.transpose(2, 3, 0, 1), "link": link})
+    np.savetxt("phi.csv", PHI, delimiter=",")
+    Path("noise").write_text("a file that shares a variable's name")
+    result = design(line + " --json --weights 1,3")
+    expected = rl.design_nominal(rl.Problem(H, Omega=OMEGA, Phi=PHI, weights=[1, 3])).objective
+    assert result["designs"]["nominal"]["claimed_mse"]["mean"] == pytest.approx(expected.mean())
+
+
+@pytest.mark.parametrize(
+    ("options", "radii"),
+    [
+        ("--eps-h 0.3", [0.3, 0, 0]),
+        ("--eps-h 0.3 --eps-phi 0 --uncertainty 0.03", [0.3, 0.3, 0]),
+        ("--uncertainty 0", [0, 0, 0]),
+    ],
+)
+def test_absolute_radii_replace_relative_ones(design, options, radii):
+    result = design(f"one.npz --json {options}")
+    assert [result[f"eps_{k}"]["max"] for k in ("H", "Omega", "Phi")] == pytest.approx(radii)
+
+
+@pytest.mark.parametrize(
+    ("line", "mse"), [("zero.npy", 2), ("one.npz --uncertainty 4", 2), ("one.npz --weights 0", 0)]
+)
+def test_json_is_finite_when_nothing_can_be_sent(design, line, mse):
+    np.save("zero.npy", np.zeros((2, 2)))
+    minimax = design(line + " --json")["designs"]["minimax"]
+    assert minimax["worst_mse"]["mean"] == pytest.approx(mse)
+    assert minimax["gap"]["max"] < 1e-3
+
+
+def test_failure_to_converge_is_one_warning(capsys, monkeypatch):
+    def stubborn(problem):
+        return replace(rl.design_quartic(problem), converged=False)
+
+    monkeypatch.setitem(design_comparison.METHODS, "quartic", stubborn)
+    assert main(["design", "batch.npy", "--json"]) == 0
+    out, err = capsys.readouterr()
+    assert json.loads(out)["designs"]["quartic"]["not_converged"] == 20
+    assert err.count("\n") == 1 and "did not converge for 20 of 20" in err
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("absent.mat", "absent.mat: No such file"),
+        ("two.npz", r"A \(2×2\), B \(2×2\); choose one with --variable"),
+        ("one.npz --axes rt.", "does not fit; give --axes"),
+        ("one.npz --phi two.npz", "choose one with --phi two.npz:NAME"),
+        ("one.npz --phi two.npz:B", "Phi is not positive definite"),
+        ("one.npz --omega two.npz:A", r"Omega must have shape \(..., 3, 3\)"),
+        ("one.npz --omega noise", "no variable 'noise'"),
+        ("one.npz --omega noise.csv", "noise.csv: No such file"),
+        ("one.npz --omega-axes rt", "needs --omega"),
+        ("one.npz --weights 1,1,1", "at most 2"),
+        ("one.npz --weights heavy", "numbers such as 2,1"),
+        ("one.npz --power-db nan", "--power-db contains NaN"),
+        ("one.npz --uncertainty -1", "must not be negative"),
+        ("one.npz --eps-h inf", "eps_H contains NaN or infinity"),
+        ("one.npz --out d.csv", ".npz or .mat"),
+        ("one.npz --out absent/d.npz", "does not exist"),
+        ("one.npz --out ./one.npz", "is an input file"),
+        ("one.npz --out symbolic.npz", "is an input file"),
+        ("symbolic.npz --out hard.mat", "is an input file"),
+        ("one.npz --phi two.npz:A --out two.npz", "is an input file"),
+    ],
+)
+def test_errors_are_one_line_and_change_no_file(capsys, line, message):
+    np.savez("two.npz", A=np.eye(2), B=-np.eye(2))
+    Path("symbolic.npz").symlink_to("one.npz")
+    Path("hard.mat").hardlink_to("one.npz")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    assert main(["design", *line.split()]) == 2
+    out, err = capsys.readouterr()
+    assert out == "" and err.count("\n") == 1 and re.search(message, err)
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_failed_write_keeps_the_earlier_design(design, monkeypatch):
+    def full_disk(file, **_):
+        file.write(b"part")
+        raise OSError("No space left on device")
+
+    design("one.npz --out d.npz")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    monkeypatch.setattr(np, "savez", full_disk)
+    assert main(["design", "batch.npy", "--out", "d.npz"]) == 2
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_published_matlab_file(design):
+    result = design("--axes rt.. --json", str(sample("tran_4d.mat")))
+    nominal, _, minimax = result["designs"].values()
+    assert result["shape"] == [4, 2, 1, 8]
+    assert nominal["claimed_mse"]["mean"] < minimax["worst_mse"]["mean"]
+    assert minimax["worst_mse"]["mean"] < nominal["worst_mse"]["mean"]
+    assert minimax["gap"]["max"] < 1e-3
