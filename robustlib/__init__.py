@@ -1,5 +1,6 @@
 """Robust MIMO precoder and equalizer design, after Kaviani and Krzymień (arXiv:1304.4624)."""
 
+from ._alternating import design_alternating
 from ._bound import lower_bound
 from ._design import ConvergenceWarning, Design
 from ._draws import random_problems
@@ -9,7 +10,9 @@ from ._files import load_channel
 from ._minimax import design_minimax
 from ._problem import Problem
 from ._quartic import DiagonalDesign, design_nominal, design_quartic
+from ._sdp import design_sdp
 from ._subgradient import design_subgradient
+from ._sum_rate import design_sum_rate, guaranteed_rate
 from ._whitening import paper_mse
 
 __all__ = [
@@ -19,11 +22,15 @@ __all__ = [
     "Problem",
     "WorstCase",
     "back_off",
+    "design_alternating",
     "design_minimax",
     "design_nominal",
     "design_quartic",
+    "design_sdp",
     "design_subgradient",
+    "design_sum_rate",
     "guaranteed_mse",
+    "guaranteed_rate",
     "load_channel",
     "lower_bound",
     "mse_matrix",

@@ -9,8 +9,9 @@ from ._linalg import Array, ratio
 
 # τ relative to the objective's scale. The certificate needs the last stage; the MSE does not.
 LEVELS = np.array([1e-2, 1e-3, 1e-4, 1e-5, 1e-6])
-# A stage ends when the predicted decrease is below this share of τ.
-STAGE_TOLERANCE = np.array([0.3, 0.3, 0.3, 0.3, 1e-4])
+# A stage ends when the predicted decrease is below this share of τ. Looser early stages save
+# little, and leave flat valleys to be crossed later, when they are narrow.
+TOLERANCE = 1e-4
 MAX_EVALUATIONS = 10_000
 
 # (x, τ) -> value, gradient, scale
@@ -50,7 +51,7 @@ def minimise(
         t = np.where(accept, _first_step(x, d), t * shrink)
 
         decrease = -np.vecdot(g, d)
-        settled = decrease < STAGE_TOLERANCE[stage] * tau
+        settled = decrease < TOLERANCE * tau
         stalled = t * decrease < 1e-15 * np.abs(f)
         last = stage == len(LEVELS) - 1
         done = running & (last & (settled | stalled) | (count == MAX_EVALUATIONS))

@@ -13,7 +13,7 @@ from ._smoothing import smoothed
 # BFGS keeps a square matrix of this order per problem: 128 MiB at the limit, a 32×32 link.
 MAX_UNKNOWNS = 4096
 CHUNK_ENTRIES = 2**19
-NUDGE = 0.05
+NUDGE = 0.15
 
 
 class Descent(NamedTuple):
@@ -47,17 +47,19 @@ def descend(p: Problem, F: Array, WG: Array, moving: Array, free_weights: bool =
     index, chunk = np.flatnonzero(moving), max(CHUNK_ENTRIES // unknowns(p) ** 2, 1)
     for first in range(0, index.size, chunk):
         part = index[first : first + chunk]
-        found = _descend(p[part], *_nudge(F[part], WG[part], root_w[part]), free_weights)
+        found = _descend(p[part], F[part], WG[part], free_weights)
         for whole, values in zip(out, found, strict=True):
             whole[part] = values
     return out
 
 
-def _nudge(F: Array, WG: Array, root_w: Array) -> tuple[Array, Array]:
+def _nudge(p: Problem, F: Array, WG: Array, mse: Array) -> tuple[Array, Array]:
     """A stream that is off is a stationary point, so every start gets the same small push."""
-    rng, size = np.random.default_rng(0), NUDGE * per_matrix(np.maximum(norm(F), 1e-30))
+    rng, share = np.random.default_rng(0), p.weights / p.weights.max(-1, keepdims=True)
     push_F, push_G = (complex_normal(rng, *X.shape[1:]) / np.sqrt(X[0].size) for X in (F, WG))
-    return F + size * push_F * np.sqrt(root_w)[:, None], WG + size * push_G * root_w[..., None]
+    error = np.sqrt(np.minimum(mse / p.weights.sum(-1), 1))
+    size = NUDGE * per_matrix(np.maximum(norm(F), 1e-30) * error)
+    return F + size * push_F * share[:, None] ** 0.25, WG + size * push_G * share[..., None] ** 0.5
 
 
 def _descend(p: Problem, F: Array, WG: Array, free_weights: bool) -> Descent:
@@ -83,8 +85,9 @@ def _descend(p: Problem, F: Array, WG: Array, free_weights: bool) -> Descent:
         return objective
 
     root_w = np.sqrt(p.weights)
+    scale = smoothed(p, F, WG, root_w, np.full(len(F), 1e-20)).mse
+    F, WG = _nudge(p, F, WG, scale)
     x = np.hstack([_pack(F, WG), np.log(root_w)]) if free_weights else _pack(F, WG)
-    scale = smoothed(p, F, WG, root_w, np.full(len(x), 1e-20)).mse
     J = smoothed(p, F, WG, root_w, bfgs.LEVELS[0] * scale)
     # With G and the adversary fixed, J is quadratic in each column of F, and likewise for G.
     GH, HF = WG @ J.H, J.H @ F

@@ -61,6 +61,15 @@ def mse_matrix(
 
     The result is (..., m, m); the errors' leading axes broadcast with the batch.
     """
+    H, Omega = actual_link(problem, design, delta_H, delta_Omega)
+    R = design.G @ H @ design.F - np.eye(problem.streams)
+    return R @ herm(R) + design.G @ Omega @ herm(design.G)
+
+
+def actual_link(
+    problem: Problem, design: Design, delta_H: ArrayLike | None, delta_Omega: ArrayLike | None
+) -> tuple[Array, Array]:
+    """Ĥ + Δ_H and Ω̂ + Δ_Ω, once all shapes are known to fit."""
     batch = fitted_batch(problem, design)
     actual = {"H": problem.H, "Omega": problem.Omega}
     for key, delta in (("H", delta_H), ("Omega", delta_Omega)):
@@ -71,8 +80,7 @@ def mse_matrix(
                 raise ValueError(f"{name} must end in the shape {shape}, not {error.shape}")
             batch = checks.common_batch({"problem": batch, name: error.shape[:-2]})
             actual[key] = actual[key] + error
-    R = design.G @ actual["H"] @ design.F - np.eye(problem.streams)
-    return R @ herm(R) + design.G @ actual["Omega"] @ herm(design.G)
+    return actual["H"], actual["Omega"]
 
 
 def worst_case(problem: Problem, design: Design) -> WorstCase:
