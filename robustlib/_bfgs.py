@@ -25,6 +25,28 @@ class Minimum(NamedTuple):
     evaluations: Array
 
 
+class InverseHessian:
+    """Symmetric matrices whose updates suᵀ + usᵀ are applied eight at a time, to spare memory traffic."""
+
+    def __init__(self, dense: Array) -> None:
+        self.dense, self.used = dense, 0
+        self.pending = np.empty((len(dense), 16, dense.shape[-1]))
+
+    def times(self, g: Array) -> Array:
+        Z, partner = self.pending[:, : self.used], np.arange(self.used) ^ 1
+        return (g[:, None] @ self.dense + (g[:, None] @ Z.mT).take(partner, -1) @ Z)[:, 0]
+
+    def add(self, s: Array, u: Array) -> None:
+        Z = self.pending
+        Z[:, self.used], Z[:, self.used + 1] = s, u
+        self.used = (self.used + 2) % Z.shape[1]
+        if not self.used:
+            self.dense += Z.mT @ Z.take(np.arange(Z.shape[1]) ^ 1, 1)
+
+    def keep(self, rows: Array) -> None:
+        self.dense, self.pending = self.dense[rows], self.pending[rows]
+
+
 def minimise(
     objective_of: Callable[[Array], Objective], x: Array, inverse: Array, scale: Array
 ) -> Minimum:
@@ -39,12 +61,13 @@ def minimise(
     objective, running = objective_of(index), np.ones(size, bool)
     # A zero step from an infinite value evaluates the point anew, as each stage must at first.
     f, t, g, d = np.full(size, np.inf), np.zeros(size), np.zeros_like(x), np.zeros_like(x)
+    anchor, curvature = x.copy(), InverseHessian(inverse)
     for count in range(1, MAX_EVALUATIONS + 1):
         step = t[:, None] * d
         trial_f, trial_g, trial_scale = objective(x + step, tau)
         predicted = -np.vecdot(g, step)
         accept = trial_f <= f - 1e-4 * predicted
-        d = np.where(accept[:, None], _update(inverse, accept, t, d, g, trial_g), d)
+        d = np.where(accept[:, None], _update(curvature, accept, t, d, g, trial_g), d)
         shrink = np.clip(ratio(predicted, 2 * (trial_f - f + predicted)), 0.1, 0.5)
         x, g = x + accept[:, None] * step, np.where(accept[:, None], trial_g, g)
         f, scale = np.where(accept, trial_f, f), np.where(accept, trial_scale, scale)
@@ -61,15 +84,20 @@ def minimise(
             ):
                 whole[index[done]] = part[done]
             running &= ~done
-        advance = (settled | stalled) & ~last
-        stage = stage + advance
-        tau, f = np.where(advance, LEVELS[stage] * scale, tau), np.where(advance, np.inf, f)
-        t = t * (running & ~advance)
+        advance = np.flatnonzero((settled | stalled) & ~last)
+        # The minimiser moves in proportion to τ, so the ends of two stages predict the third.
+        moved = (x[advance] - anchor[advance]) * (stage[advance, None] > 0)
+        anchor[advance] = x[advance]
+        x[advance] += moved * (LEVELS[1] / LEVELS[0])
+        stage[advance] += 1
+        tau[advance], f[advance], t[advance] = LEVELS[stage[advance]] * scale[advance], np.inf, 0
+        t *= running
         if not running.any():
             break
         if running.mean() < 0.85:
-            index, x, f, g, d, t, tau, stage, scale, inverse, running = (
-                v[running] for v in (index, x, f, g, d, t, tau, stage, scale, inverse, running)
+            curvature.keep(running)
+            index, x, anchor, f, g, d, t, tau, stage, scale, running = (
+                v[running] for v in (index, x, anchor, f, g, d, t, tau, stage, scale, running)
             )
             objective = objective_of(index)
     return out
@@ -80,14 +108,16 @@ def _first_step(x: Array, d: Array) -> Array:
     return 1 / np.maximum(1, 2 * np.sqrt(ratio(np.vecdot(d, d), np.vecdot(x, x))))
 
 
-def _update(inverse: Array, accept: Array, t: Array, d: Array, g: Array, new_g: Array) -> Array:
+def _update(
+    inverse: InverseHessian, accept: Array, t: Array, d: Array, g: Array, new_g: Array
+) -> Array:
     """Update the inverse Hessians where a step t·d was accepted, and return the next direction."""
-    s, y, image = t[:, None] * d, new_g - g, (inverse @ new_g[..., None])[..., 0]
+    s, y, image = t[:, None] * d, new_g - g, inverse.times(new_g)
     # Powell's damping keeps the matrix positive, and lets steps grow where J is not convex.
     expected, seen = -t * np.vecdot(g, s), np.vecdot(s, y)
     mix = np.where(seen < 0.2 * expected, ratio(0.8 * expected, expected - seen), 1)[:, None]
     y, Hy = mix * y - (1 - mix) * t[:, None] * g, mix * (image + d) + (1 - mix) * s
     rho = ratio(accept, np.vecdot(s, y))[:, None]
     u = rho * (s * (1 + rho * np.vecdot(y, Hy)[:, None]) / 2 - Hy)
-    inverse += np.stack([s, u], -1) @ np.stack([u, s], -2)
+    inverse.add(s, u)
     return -image - s * np.vecdot(u, new_g)[:, None] - u * np.vecdot(s, new_g)[:, None]

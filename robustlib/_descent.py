@@ -6,13 +6,13 @@ import numpy as np
 
 from . import _bfgs as bfgs
 from ._draws import complex_normal
-from ._linalg import Array, herm, norm, per_matrix, trace
-from ._problem import Problem
+from ._linalg import Array, herm, laid_out, norm, per_matrix, trace
+from ._problem import Problem, derived
 from ._smoothing import smoothed
 
 # BFGS keeps a square matrix of this order per problem: 128 MiB at the limit, a 32×32 link.
 MAX_UNKNOWNS = 4096
-CHUNK_ENTRIES = 2**19
+CHUNK_ENTRIES = 2**22
 NUDGE = 0.15
 
 
@@ -44,7 +44,7 @@ def descend(p: Problem, F: Array, WG: Array, moving: Array, free_weights: bool =
     """
     size, root_w = len(F), np.sqrt(p.weights)
     out = Descent(F.copy(), WG.copy(), root_w, np.zeros(size), ~moving, np.zeros(size, int))
-    index, chunk = np.flatnonzero(moving), max(CHUNK_ENTRIES // unknowns(p) ** 2, 1)
+    index, chunk = np.flatnonzero(moving), max(CHUNK_ENTRIES // max(unknowns(p), 40) ** 2, 1)
     for first in range(0, index.size, chunk):
         part = index[first : first + chunk]
         found = _descend(p[part], F[part], WG[part], free_weights)
@@ -71,11 +71,11 @@ def _descend(p: Problem, F: Array, WG: Array, free_weights: bool) -> Descent:
         return z[:, :split].reshape(-1, m, p.n_t).mT, z[:, split:].reshape(-1, m, p.n_r), root_w
 
     def objective_of(index: Array) -> bfgs.Objective:
-        q = p[index]
+        q = derived(p, **{name: laid_out(value[index]) for name, value in vars(p).items()})
 
         def objective(x: Array, tau: Array) -> tuple[Array, Array, Array]:
             F, WG, root_w = unpack(q, x)
-            J = smoothed(q, F, WG, root_w, tau)
+            J = smoothed(q, laid_out(F), laid_out(WG), root_w, tau)
             gradient = 2 * _pack(J.grad_F, J.grad_WG)
             if not free_weights:
                 return J.value, gradient, J.mse

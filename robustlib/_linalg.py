@@ -7,17 +7,29 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 
+# Up to this order, a pass along the batch for each entry beats one BLAS call per matrix.
+TINY = 4
+
 
 def herm(X: Array) -> Array:
     """Conjugate transpose of the last two axes."""
     return X.conj().mT
 
 
+def laid_out(X: Array) -> Array:
+    """A flat batch in the memory order that `product` is fastest on."""
+    return np.asfortranarray(X) if max(X.shape[1:], default=0) <= TINY else X
+
+
 def product(X: Array, Y: Array) -> Array:
-    """X @ Y. On tiny matrices one pass along the batch beats one BLAS call per matrix."""
-    if X.shape[-2] * X.shape[-1] * Y.shape[-1] > 32:
+    """X @ Y for flat batches."""
+    if max(*X.shape[1:], Y.shape[2]) > TINY:
         return X @ Y
-    return np.einsum("nij,njk->nik", np.asfortranarray(X), np.asfortranarray(Y), order="F")
+    X, Y = np.asfortranarray(X), np.asfortranarray(Y)
+    result = X[:, :, :1] * Y[:, :1]
+    for k in range(1, X.shape[2]):
+        result += X[:, :, k, None] * Y[:, None, k]
+    return result
 
 
 def abs2(X: Array) -> Array:
@@ -83,10 +95,16 @@ def eigh_psd(X: Array) -> tuple[Array, Array]:
     # One Jacobi rotation: for 2×2, LAPACK's call overhead is most of its time.
     a, d, b = X[..., 0, 0].real, X[..., 1, 1].real, X[..., 0, 1]
     size, half = np.abs(b), (a - d) / 2
-    spread, angle = np.hypot(half, size), np.arctan2(size, half) / 2
-    cos, sin = np.cos(angle), np.sin(angle) * phase(b)
-    values = np.stack([np.maximum((a + d) / 2 - spread, 0), (a + d) / 2 + spread], -1)
-    return values, np.stack([-sin, cos, cos, sin.conj()], -1).reshape(X.shape)
+    spread = np.abs(half + 1j * size)
+    tangent = ratio(size, spread + np.abs(half))
+    large = 1 / np.sqrt(1 + tangent**2)
+    cos = np.where(half >= 0, large, large * tangent)
+    sin = np.where(half >= 0, large * tangent, large) * phase(b)
+    values, vectors = np.empty_like(X[..., 0], float), np.empty_like(X)
+    values[..., 0], values[..., 1] = np.maximum((a + d) / 2 - spread, 0), (a + d) / 2 + spread
+    vectors[..., 0, 0], vectors[..., 0, 1] = -sin, cos
+    vectors[..., 1, 0], vectors[..., 1, 1] = cos, sin.conj()
+    return values, vectors
 
 
 def phase(z: Array) -> Array:

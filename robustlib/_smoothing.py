@@ -9,7 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._linalg import Array, abs2, eigh_psd, herm, inner, norm, per_matrix, product, ratio, unit
+from ._linalg import (
+    Array,
+    abs2,
+    eigh_psd,
+    herm,
+    inner,
+    laid_out,
+    norm,
+    per_matrix,
+    product,
+    ratio,
+    unit,
+)
 from ._problem import Problem, derived
 from ._trust_region import secular_root
 
@@ -80,7 +92,7 @@ def smoothed(p: Problem, F: Array, WG: Array, root_w: Array, tau: Array) -> Smoo
     """Evaluate a flat batch; `root_w` is the diagonal of W^½."""
     A, B = product(herm(WG), WG), product(F, herm(F))
     (a, U), (b, V) = eigh_psd(A), eigh_psd(B)
-    target = root_w[..., None] * np.eye(p.streams)
+    target = laid_out(root_w[..., None] * np.eye(p.streams))
     R = product(product(WG, p.H), F) - target
     c = product(product(herm(product(WG, U)), R), product(herm(F), V))
     eps2 = per_matrix(p.eps_H**2)

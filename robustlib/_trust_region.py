@@ -23,12 +23,14 @@ def secular_root(b2: Array, gap: Array, tau: Array | float = 0.0) -> Array:
         pull = b2 * inverse
         phi = np.einsum("kn,kn->n", pull + tau, inverse)
         slope = np.einsum("kn,kn,kn->n", 2 * pull + tau, inverse, inverse)
-        s = s + ratio(2 * phi * np.maximum(np.sqrt(phi) - 1, 0), slope)
+        step = ratio(2 * phi * np.maximum(np.sqrt(phi) - 1, 0), slope)
+        s = s + step
         root[index] = s
-        going = phi > 1 + 1e-13
+        # Convergence is quadratic, so a step this small was the last that matters.
+        going = (phi > 1 + 1e-13) & (step > 1e-7 * s)
         if not going.any():
             break
-        if not going.all():
+        if np.count_nonzero(going) < going.size / 2:
             index, s, tau, b2, gap = (v.compress(going, -1) for v in (index, s, tau, b2, gap))
     return root
 
