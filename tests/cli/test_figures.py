@@ -1,0 +1,198 @@
+import csv
+import json
+import os
+import shlex
+import signal
+import subprocess
+import sys
+
+import nbformat
+import pytest
+from command import COMMAND, contents, robustlib
+from nbformat.v4 import new_code_cell, new_notebook
+from validation import FIGURES
+
+from robustlib._cli import figures, main
+from robustlib._cli._parameters import read
+
+HEADER = "snr_db,uncertainty,design,evaluation,mean,median,ci_low,ci_high,draws"
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Give the command small figure notebooks of our own, and an empty working directory."""
+    source = tmp_path / "odd {name}"
+    (source / "figures").mkdir(parents=True)
+    (tmp_path / "cwd").mkdir()
+    monkeypatch.chdir(tmp_path / "cwd")
+    monkeypatch.setattr(figures, "shipped", lambda: source)
+
+    def add(name, parameters, body):
+        common = "jobs = 1\nscheduler = None\noutput_dir = None\n"
+        cells = [new_code_cell(common + parameters, metadata={"tags": ["parameters"]})]
+        kernel = {"name": "someone-elses", "display_name": "", "language": "python"}
+        notebook = new_notebook(cells=[*cells, new_code_cell(body)])
+        notebook.metadata["kernelspec"] = kernel
+        nbformat.write(notebook, source / f"figures/{name}.ipynb")
+
+    return add
+
+
+def test_figure_from_anywhere_with_the_same_bytes_for_any_jobs(tmp_path):
+    args = shlex.split("figures fig1 -p draws 3e2 -p snr_db -10,0 -p uncertainty 1e-3")
+    env = {**os.environ, "MPLBACKEND": "TkAgg", "DISPLAY": ""}
+    first = robustlib(*args, cwd=tmp_path, env=env)
+    second = robustlib(*args, "--jobs", 2, "--out", "a/b", cwd=tmp_path)
+    assert (first.returncode, second.returncode) == (0, 0), first.stderr + second.stderr
+    assert first.stdout == "wrote figures/fig1_mse_vs_snr.png, .pdf and .csv\n"
+    assert "250/300" in first.stderr and "300/300" in first.stderr
+
+    files = contents(tmp_path / "figures")
+    assert sorted(files) == [f"fig1_mse_vs_snr.{suffix}" for suffix in ("csv", "pdf", "png")]
+    assert files == contents(tmp_path / "a/b")
+    lines = files["fig1_mse_vs_snr.csv"].decode().splitlines()
+    assert lines[0] == HEADER
+    points = {(row["snr_db"], row["uncertainty"], row["draws"]) for row in csv.DictReader(lines)}
+    assert points == {("-10", "0.001", "300"), ("0", "0.001", "300")}
+
+
+def test_figures_work_at_the_edges_of_their_parameters(tmp_path):
+    args = shlex.split("fig2 fig3 -p draws 1 -p n_r 3 -p snr_db 10 -p uncertainty [0]")
+    result = robustlib("figures", *args, "--out", tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert "warning" not in result.stderr
+    assert len(contents(tmp_path)) == 6
+
+
+def test_plain_papermill_takes_a_list_as_text(tmp_path):
+    options = [
+        "-k",
+        "python3",
+        "-p",
+        "draws",
+        "5",
+        "-p",
+        "snr_db",
+        "0,10",
+        "-p",
+        "output_dir",
+        "2024",
+    ]
+    command = [sys.executable, "-m", "papermill", FIGURES[0], "out.ipynb", *options]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    lines = (tmp_path / "2024/fig1_mse_vs_snr.csv").read_text().splitlines()
+    assert {row["snr_db"] for row in csv.DictReader(lines)} == {"0", "10"}
+
+
+def test_ctrl_c_is_clean_and_keeps_the_old_files(tmp_path):
+    (tmp_path / "fig3_claimed_vs_true.csv").write_text("old")
+    args = ["figures", "fig3", "-p", "draws", "1e6", "-p", "snr_db", "0", "--out", tmp_path]
+    with subprocess.Popen(
+        [*COMMAND, *args],
+        stderr=subprocess.PIPE,
+        text=True,
+        # A test run in the background inherits an ignored SIGINT.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as process:
+        assert any("/1000000" in line for line in process.stderr)
+        process.send_signal(signal.SIGINT)
+        rest = process.stderr.read()
+    assert process.returncode == 130
+    assert [line for line in rest.splitlines() if line and "draws" not in line] == [
+        "robustlib: interrupted"
+    ]
+    assert contents(tmp_path) == {"fig3_claimed_vs_true.csv": b"old"}
+
+
+def test_values_reach_the_figures_that_have_them_as_text(install, tmp_path, monkeypatch):
+    # A user's kernel of the usual name must not be the one that runs.
+    (tmp_path / "kernels/python3").mkdir(parents=True)
+    spec = {"argv": ["false"], "display_name": "", "language": "python"}
+    (tmp_path / "kernels/python3/kernel.json").write_text(json.dumps(spec))
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
+    body = (
+        "import json, pathlib, sys\nout = pathlib.Path(output_dir)\nout.mkdir(exist_ok=True)\n"
+        "(out / '{}').write_text(json.dumps([sys.executable, seed, globals().get('label')]))"
+    )
+    install("fig1_a", "seed = 0\nlabel = ''", body.format("a"))
+    install("fig2_b", "seed = 0", body.format("b"))
+    text = 'it\'s "ε̄" {x} \\n $HOME\n%time 1 + 1'
+    assert main(["figures", "--out", text, "-p", "seed", "7", "-p", "label", text]) == 0
+    seen = {name: json.loads(data) for name, data in contents(tmp_path / "cwd" / text).items()}
+    assert seen == {"a": [sys.executable, 7, text], "b": [sys.executable, 7, None]}
+
+
+def test_a_workers_warning_reaches_the_user_once(install, capsys):
+    body = """
+import warnings
+import robustlib as rl
+from robustlib.experiments import sweep
+
+def measure(first, count):
+    warnings.warn("too slow", rl.ConvergenceWarning)
+    return {"x": [0] * count}
+
+sweep(measure, 750, jobs=jobs)
+"""
+    install("fig1_a", "", body)
+    assert main(["figures", "--jobs", "2"]) == 0
+    assert [
+        line for line in capsys.readouterr().err.splitlines() if line and "/750" not in line
+    ] == ["robustlib: warning: fig1_a: in 3 of 3 chunks, first in the one from draw 0: too slow"]
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        ("raise ValueError('draws must\\nbe positive')", "draws must be positive"),
+        ("1 / 0", "ZeroDivisionError: division by zero"),
+        ("import os; os._exit(1)", "the kernel died; out of memory?"),
+    ],
+)
+def test_a_notebooks_failure_is_one_line(body, cause, install, capfd):
+    install("fig1_a", "", body)
+    assert main(["figures"]) == 2
+    assert capfd.readouterr() == ("", f"robustlib: error: fig1_a: {cause}\n")
+    assert os.listdir() == []
+
+
+@pytest.mark.parametrize(
+    ("args", "cause"),
+    [
+        ("fig1 fig0", "unknown figure 'fig0'; the figures are fig1_mse_vs_snr, fig2_"),
+        ("fig1 -p snr 0", "mean snr_db?); the parameters are draws, n_r, n_t, seed, snr_db, unc"),
+        ("fig1 -p draws many", "fig1_mse_vs_snr: draws must be one finite number"),
+        ("fig1 -p draws 1,2", "draws must be one finite number"),
+        ("fig1 -p snr_db 0;10", "snr_db must be a finite number or a list"),
+        ("fig1 -p snr_db range(3)", "snr_db must be a finite number or a list"),
+        ("fig1 -p output_dir x", "--out"),
+        ("fig1 -p draws", "expected 2 arguments"),
+        ("fig1 --jobs 0", "--jobs must be"),
+        ("fig1 --out file/below", "file is not a directory"),
+    ],
+)
+def test_refused_before_anything_runs(args, cause, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(figures, "execute", lambda *_: pytest.fail("a notebook ran"))
+    (tmp_path / "file").touch()
+    assert main(["figures", *args.split()]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+    assert os.listdir() == ["file"]
+
+
+@pytest.mark.parametrize(
+    ("text", "default", "expected"),
+    [
+        ("1e4", 2000, 10000),
+        ("12.5", 20, 12.5),
+        ("1e-3", 0.05, 0.001),
+        ("[0, 10]", [5], [0, 10]),
+        ("False", True, False),
+        ("007", "name", "007"),
+        ("1,2", None, [1, 2]),
+        ("print(1)", None, "print(1)"),
+    ],
+)
+def test_a_value_is_read_like_its_default(text, default, expected):
+    assert repr(read("x", text, default)) == repr(expected)

@@ -1,0 +1,87 @@
+"""What nbval does not look at, and proof that each check notices its fault."""
+
+import subprocess
+import sys
+
+import nbformat
+import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
+from validation import NOTEBOOKS, ROOT, broken_links, hygiene_faults, read
+
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
+PLOT = {"text/plain": "<Figure size 700x360 with 1 Axes>", "image/png": "AAAA"}
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebook_is_clean(path):
+    notebook = read(path)
+    nbformat.validate(notebook)
+    assert hygiene_faults(notebook) == []
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS + PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    assert broken_links(path) == []
+
+
+def printed(text, name="stdout"):
+    return [new_output("stream", name=name, text=text)]
+
+
+def one_cell(**changes):
+    cell = {"source": "print(1)", "execution_count": 1, "outputs": printed("1\n"), **changes}
+    return new_notebook(cells=[new_code_cell(**cell)])
+
+
+@pytest.mark.parametrize(
+    ("changes", "fault"),
+    [
+        ({"outputs": []}, "missing output"),
+        ({"source": "for k in range(2):\n    plt.show()", "outputs": []}, "missing output"),
+        ({"execution_count": None}, "execution count"),
+        ({"execution_count": 2}, "execution count"),
+        ({"outputs": printed("careful\n", "stderr")}, "stderr"),
+        ({"outputs": [new_output("error", ename="E", evalue="", traceback=[])]}, "error"),
+        ({"outputs": printed("saved /home/ada/x.png\n")}, "local path"),
+        ({"source": f"print('{ROOT}/figures')"}, "local path"),
+        ({"outputs": [new_output("display_data", {"text/plain": "<Figure>"})]}, "missing image"),
+        ({"outputs": [new_output("display_data", PLOT)]}, "no number"),
+        ({"metadata": {"tags": ["nbval-ignore-output"]}}, "exempt"),
+        ({"metadata": {"tags": ["raises-exception"]}}, "exempt"),
+        ({"metadata": {"tags": ["timing", "nbval-skip"]}}, "exempt"),
+        ({"source": "# NBVAL_IGNORE_OUTPUT\nprint(1)"}, "exempt"),
+    ],
+)
+def test_fault_is_noticed(changes, fault):
+    (found,) = hygiene_faults(one_cell(**changes))
+    assert fault in found
+
+
+@pytest.mark.parametrize("tag", ["timing", "widget"])
+def test_timing_and_widget_cells_may_be_exempt(tag):
+    assert hygiene_faults(one_cell(metadata={"tags": [tag, "nbval-ignore-output"]})) == []
+
+
+def test_broken_links_are_noticed(tmp_path):
+    good = ["a.ipynb", "a.ipynb#The-hard-case", "b.md#the-design-command", "b.md#limits-1", "#Top"]
+    bad = ["c.md", "a.ipynb#the-hard-case", "b.md#Limits", "b.md#limits-2", "#Bottom", "/b.md"]
+    links = " ".join(f"[x]({url})" for url in [*good, *bad, "https://example.org/c.md"])
+    text = f'# Top\n\n{links} <img src="c.png"> `[x](code)` $[a](b)$\n\n## The hard case'
+    nbformat.write(new_notebook(cells=[new_markdown_cell(text)]), tmp_path / "a.ipynb")
+    (tmp_path / "b.md").write_text("# The `design` command\n## Limits\n## Limits\n![](c.png)")
+    assert broken_links(tmp_path / "a.ipynb") == [*bad, "c.png"]
+    assert broken_links(tmp_path / "b.md") == ["c.png"]
+
+
+def test_refreshing_twice_changes_nothing(tmp_path):
+    source = "import matplotlib.pyplot as plt\nplt.plot([1, 2])\nplt.show()\nprint(1)"
+    notebook = one_cell(source=source, execution_count=7, metadata={"scrolled": True})
+    notebook.metadata["widgets"] = {}
+    paths = [tmp_path / "a.ipynb", tmp_path / "b.ipynb"]
+    for path in paths:
+        nbformat.write(notebook, path)
+    refresh = [sys.executable, ROOT / "tools/refresh_notebooks.py", *paths, paths[1]]
+    subprocess.run(refresh, check=True, capture_output=True)
+    assert paths[0].read_bytes() == paths[1].read_bytes()
+    assert hygiene_faults(read(paths[0])) == []
+    assert read(paths[0]).cells[0].metadata == {}
