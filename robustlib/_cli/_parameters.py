@@ -2,11 +2,10 @@
 
 import ast
 import difflib
+import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
-
-import nbformat
 
 from ..experiments import listed
 
@@ -16,10 +15,10 @@ OPTIONS = {"output_dir": "--out", "jobs": "--jobs", "scheduler": "--scheduler"}
 
 def defaults(notebook: Path) -> dict[str, Any]:
     """What the cell tagged `parameters` assigns."""
-    cells = nbformat.read(notebook, as_version=4).cells
-    (cell,) = (cell for cell in cells if "parameters" in cell.metadata.get("tags", ()))
+    cells = json.loads(notebook.read_bytes())["cells"]
+    (cell,) = (cell for cell in cells if "parameters" in cell["metadata"].get("tags", ()))
     values: dict[str, Any] = {}
-    exec(cell.source, {}, values)
+    exec("".join(cell["source"]), {}, values)
     return values
 
 

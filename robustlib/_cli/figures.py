@@ -1,21 +1,11 @@
 """`robustlib figures`: run the figure notebooks with papermill."""
 
 import argparse
-import logging
-import re
-import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-import papermill
-from nbclient.exceptions import DeadKernelError
-from tqdm import tqdm
-
-from ..experiments import _PROGRESS
-from . import report
-from ._kernel import kernel_options
+from .._cluster import dask_backend
 from ._parameters import assign
 from .notebooks import shipped
 
@@ -44,6 +34,12 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError(f"--jobs must be at least 1, or -1 for all cores, not {args.jobs}")
     out = Path(args.out).expanduser()
     require_writable(out)
+    if args.scheduler is not None:
+        with dask_backend(args.scheduler):
+            pass
+    # Importing papermill takes seconds, for which a refusal need not wait.
+    from ._execution import execute
+
     common = {"output_dir": str(out.resolve()), "jobs": args.jobs, "scheduler": args.scheduler}
     for notebook, parameters in chosen.items():
         execute(notebook, {**parameters, **common})
@@ -68,71 +64,3 @@ def require_writable(out: Path) -> None:
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
         raise ValueError(f"--out {out}: cannot write to {nearest}: {error.strerror}") from error
-
-
-def execute(notebook: Path, parameters: dict[str, Any]) -> None:
-    # papermill logs each failure that it then raises, and we report it once.
-    logging.getLogger("papermill").setLevel(logging.CRITICAL)
-    # In an empty directory, no file of the user's can stand in for a module.
-    with tempfile.TemporaryDirectory() as empty, Relay(notebook.stem) as relay:
-        try:
-            papermill.execute_notebook(
-                str(notebook).replace("{", "{{").replace("}", "}}"),  # papermill formats paths
-                None,
-                parameters,
-                progress_bar=False,
-                stderr_file=relay,
-                **kernel_options(empty, **{_PROGRESS: "1"}),
-            )
-        except papermill.PapermillExecutionError as error:
-            explained = error.ename in ("ValueError", "ImportError", "ConnectionError")
-            cause = error.evalue if explained else f"{error.ename}: {error.evalue}"
-            raise ValueError(f"{notebook.stem}: {cause}") from error
-        except DeadKernelError as error:
-            raise ValueError(f"{notebook.stem}: the kernel died; out of memory?") from error
-
-
-class Relay:
-    """Takes the kernel's standard error, and shows a progress bar and one line per warning."""
-
-    def __init__(self, name: str) -> None:
-        self.name, self.unfinished = name, ""
-        self.bar: tqdm | None = None
-        self.warnings: dict[str, None] = {}
-
-    def __enter__(self) -> "Relay":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self.bar is not None:
-            self.bar.close()
-        for message in self.warnings:
-            report("warning", f"{self.name}: {message}")
-
-    def write(self, text: str) -> None:
-        *lines, self.unfinished = (self.unfinished + text).split("\n")
-        for line in lines:
-            if progress := re.fullmatch(rf"{_PROGRESS} (\d+) (\d+)", line):
-                self.advance(*map(int, progress.groups()))
-            elif warning := re.search(r":\d+: \w*Warning: (.*)", line):
-                self.warnings[warning[1]] = None
-            # Python indents the line of source that it quotes under a warning.
-            elif line and not line[0].isspace():
-                self.warnings[line] = None
-
-    def advance(self, done: int, draws: int) -> None:
-        if done == 0 and self.bar is not None:  # the notebook's next sweep
-            self.bar.close()
-            self.bar = None
-        # A terminal can erase the bar. A log gets none until a chunk is done, so that a refusal
-        # is its only line.
-        live = sys.stderr.isatty()
-        if self.bar is None and (live or done > 0):
-            self.bar = tqdm(
-                desc=self.name, total=draws, initial=done, unit=" draws", leave=not live
-            )
-        if self.bar is not None:
-            self.bar.update(done - self.bar.n)
-
-    def flush(self) -> None:
-        sys.stderr.flush()

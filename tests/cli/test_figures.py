@@ -12,7 +12,7 @@ from command import COMMAND, contents, robustlib
 from nbformat.v4 import new_code_cell, new_notebook
 from validation import FIGURES
 
-from robustlib._cli import figures, main
+from robustlib._cli import _execution, figures, main
 from robustlib._cli._parameters import read
 
 HEADER = "snr_db,uncertainty,design,evaluation,mean,median,ci_low,ci_high,draws"
@@ -145,7 +145,7 @@ sweep(measure, 750, jobs=jobs)
     ("body", "cause"),
     [
         ("raise ValueError('draws must\\nbe positive')", "draws must be positive"),
-        ("1 / 0", "ZeroDivisionError: division by zero"),
+        ("import logging; logging.error('noise'); 1 / 0", "ZeroDivisionError: division by zero"),
         ("import os; os._exit(1)", "the kernel died; out of memory?"),
     ],
 )
@@ -173,7 +173,7 @@ def test_a_notebooks_failure_is_one_line(body, cause, install, capfd):
 )
 def test_refused_before_anything_runs(args, cause, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(figures, "execute", lambda *_: pytest.fail("a notebook ran"))
+    monkeypatch.setattr(_execution, "execute", lambda *_: pytest.fail("a notebook ran"))
     (tmp_path / "file").touch()
     assert main(["figures", *args.split()]) == 2
     (line,) = capsys.readouterr().err.splitlines()
