@@ -20,35 +20,35 @@ def design_alternating(
     """Minimise (36) exactly over Λ for fixed Σ, then over Σ for fixed Λ, and so on.
 
     The paper cites this method without stating it, so this is a reconstruction. It starts next
-    to Lemma 1 and stops when a round gains less than 1e-6 of the objective. Like any alternation
-    on a function with kinks, it can stop above the optimum, which `design_quartic` finds.
+    to Lemma 1 and stops when a round gains less than 1e-6 of the objective, which can be above the
+    optimum that `design_quartic` finds. The products λσ are then split by (37) and (38): that can
+    only lower (36), and with another split Lemma 2, and so the objective, need not hold.
     """
     rounds = count("max_iterations", max_iterations)
     modes = Modes(flatten(problem), radius)
     streams = modes.streams
     out = closed_form(streams)
-    share = _normalised(np.sqrt(streams.w) * out.x)
     index = np.flatnonzero(~streams.silent & ~streams.certain)
     # A stream without power would never get any.
-    trial = _normalised(share + 0.01 * streams.live)[:, index]
+    share = _normalised(_normalised(np.sqrt(streams.w) * out.x) + 0.01 * streams.live)[:, index]
     theta, previous = None, np.full(index.size, np.inf)
     for round_ in range(1, rounds + 1):
         s = streams.take(index)
         for _ in "ΛΣ":
-            used, found = trial, _best_gains(s, trial, theta)
+            found = _best_gains(s, share, theta)
             # With scale traded between F and G, the two half-steps have the same form.
-            noise = ratio(s.w * found.x**2, used)
-            theta, trial = found.theta, _normalised(noise)
+            noise = ratio(s.w * found.x**2, share)
+            theta, share = found.theta, _normalised(noise)
         value = found.distortion(s) + noise.sum(0) / s.power
-        for whole, part in zip((*out, share), (*found, used), strict=True):
+        for whole, part in zip(out, found, strict=True):
             whole[..., index] = part
         going = previous - value > TOLERANCE * value
         out.converged[index], out.iterations[index] = ~going, round_
         if not going.any():
             break
-        index, trial, theta, previous = (v[..., going] for v in (index, trial, found.theta, value))
+        index, share, theta, previous = (v[..., going] for v in (index, share, found.theta, value))
     warn_unless(out.converged, "design_alternating")
-    return DiagonalDesign(**diagonal_fields(problem, modes, out, share))
+    return DiagonalDesign(**diagonal_fields(problem, modes, out))
 
 
 def _normalised(share: Array) -> Array:

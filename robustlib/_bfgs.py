@@ -26,7 +26,7 @@ class Minimum(NamedTuple):
 
 
 class InverseHessian:
-    """Symmetric matrices whose updates suᵀ + usᵀ are applied eight at a time, to spare memory traffic."""
+    """Symmetric matrices whose updates suᵀ + usᵀ go in eight at a time, to spare memory traffic."""
 
     def __init__(self, dense: Array) -> None:
         self.dense, self.used = dense, 0
@@ -56,11 +56,12 @@ def minimise(
     per problem, so a problem that is backtracking holds up no other.
     """
     size = len(x)
-    tau, stage, index = LEVELS[0] * scale, np.zeros(size, int), np.arange(size)
+    index: Array = np.arange(size)
+    tau, stage = LEVELS[0] * scale, np.zeros(size, int)
     out = Minimum(x.copy(), tau.copy(), np.zeros(size, bool), np.zeros(size, int))
     objective, running = objective_of(index), np.ones(size, bool)
     # A zero step from an infinite value evaluates the point anew, as each stage must at first.
-    f, t, g, d = np.full(size, np.inf), np.zeros(size), np.zeros_like(x), np.zeros_like(x)
+    f, t, g, d = scale + np.inf, np.zeros_like(scale), np.zeros_like(x), np.zeros_like(x)
     anchor, curvature = x.copy(), InverseHessian(inverse)
     for count in range(1, MAX_EVALUATIONS + 1):
         step = t[:, None] * d
@@ -74,14 +75,13 @@ def minimise(
         t = np.where(accept, _first_step(x, d), t * shrink)
 
         decrease = -np.vecdot(g, d)
-        settled = decrease < TOLERANCE * tau
+        settled = np.abs(decrease) < TOLERANCE * tau
         stalled = t * decrease < 1e-15 * np.abs(f)
         last = stage == len(LEVELS) - 1
         done = running & (last & (settled | stalled) | (count == MAX_EVALUATIONS))
         if done.any():
-            for whole, part in zip(
-                out, (x, tau, settled & last, np.full(len(x), count)), strict=True
-            ):
+            result = x, tau, settled & last, np.full(len(x), count)
+            for whole, part in zip(out, result, strict=True):
                 whole[index[done]] = part[done]
             running &= ~done
         advance = np.flatnonzero((settled | stalled) & ~last)
@@ -117,7 +117,8 @@ def _update(
     expected, seen = -t * np.vecdot(g, s), np.vecdot(s, y)
     mix = np.where(seen < 0.2 * expected, ratio(0.8 * expected, expected - seen), 1)[:, None]
     y, Hy = mix * y - (1 - mix) * t[:, None] * g, mix * (image + d) + (1 - mix) * s
-    rho = ratio(accept, np.vecdot(s, y))[:, None]
+    # A step that was cut short needs no encouragement, which could grow without bound.
+    rho = ratio(accept & ((mix[:, 0] == 1) | (t == 1)), np.vecdot(s, y))[:, None]
     u = rho * (s * (1 + rho * np.vecdot(y, Hy)[:, None]) / 2 - Hy)
     inverse.add(s, u)
     return -image - s * np.vecdot(u, new_g)[:, None] - u * np.vecdot(s, new_g)[:, None]

@@ -168,7 +168,7 @@ def _multipliers(game: Game, s: Array, x: Array) -> tuple[Array, Array, Array]:
     before, previous = x, 0 * x
     for count in range(25):
         D, nu, excess = _reply(game, s, np.expm1(x))
-        better = D > out[2][index]
+        better = out[2][index] < D
         for whole, part in zip(out, (x, nu, D), strict=True):
             whole[index[better]] = part[better]
         low, high = np.where(excess > 0, x, low), np.where(excess > 0, high, x)

@@ -67,7 +67,7 @@ def _descend(p: Problem, F: Array, WG: Array, free_weights: bool) -> Descent:
 
     def unpack(q: Problem, x: Array) -> tuple[Array, Array, Array]:
         z = np.ascontiguousarray(x[:, :size]).view(complex)
-        root_w = np.exp(x[:, size:]) if free_weights else np.sqrt(q.weights)
+        root_w = np.exp(x[:, size:].clip(-50, 50)) if free_weights else np.sqrt(q.weights)
         return z[:, :split].reshape(-1, m, p.n_t).mT, z[:, split:].reshape(-1, m, p.n_r), root_w
 
     def objective_of(index: Array) -> bfgs.Objective:

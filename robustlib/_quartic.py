@@ -56,11 +56,9 @@ def design_quartic(problem: Problem, radius: Radius = "paper") -> DiagonalDesign
     return DiagonalDesign(**diagonal_fields(problem, modes, solution))
 
 
-def diagonal_fields(
-    problem: Problem, modes: Modes, solution: Solution, share: Array | None = None
-) -> dict[str, Any]:
+def diagonal_fields(problem: Problem, modes: Modes, solution: Solution) -> dict[str, Any]:
     """The fields of a `DiagonalDesign`, in the caller's units, order and batch shape."""
-    matrices = modes.assemble(solution.x, share)
+    matrices = modes.assemble(solution.x)
     noise = ((np.sqrt(modes.problem.weights) * matrices["lambda_"]) ** 2).sum(-1)
     return unflatten(
         problem.batch_shape,

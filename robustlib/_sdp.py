@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ def design_sdp(problem: Problem, *, max_iterations: int = 200) -> SDPDesign:
             f"H is too large for design_sdp, which needs streams² + n_r·n_t ≤ {MAX_ORDER - 1}. "
             "Use design_minimax"
         )
-    cp = _cvxpy()
+    programs = cache(partial(_HalfStep, _cvxpy(), problem.streams))
     p = flatten(problem)
     units, paper = Units(p), design_quartic(p)
     F, WG = units.inward(paper.F, paper.G)
@@ -47,7 +48,7 @@ def design_sdp(problem: Problem, *, max_iterations: int = 200) -> SDPDesign:
     F[silent] = 0
     converged, iterations, seconds = silent.copy(), np.zeros(len(F), int), np.zeros(len(F))
     for i in np.flatnonzero(~silent):
-        found = _alternate(cp, units.problem[i], F[i], WG[i], rounds)
+        found = _alternate(programs, units.problem[i], F[i], WG[i], rounds)
         F[i], WG[i], converged[i], iterations[i], seconds[i] = found
     warn_unless(converged, "design_sdp")
     design = back_off(p, Design(*units.outward(F, WG)))
@@ -76,7 +77,7 @@ def _cvxpy() -> Any:
 
 
 def _alternate(
-    cp: Any, p: Problem, F: Array, WG: Array, rounds: int
+    programs: Any, p: Problem, F: Array, WG: Array, rounds: int
 ) -> tuple[Array, Array, bool, int, float]:
     def mse(F: Array, WG: Array) -> float:
         return guaranteed_mse(p, Design(F, WG * ratio(1.0, np.sqrt(p.weights))[:, None]))
@@ -89,7 +90,9 @@ def _alternate(
         for free, fixed in ((1, 0), (0, 1)):
             price = worst_trace(X[fixed] @ herm(X[fixed]), *sides[fixed][1:]) / p.power
             trial = X.copy()
-            trial[free], took = _half_step(cp, p, herm(X[fixed]), *sides[free], price)
+            H, _, radius = sides[free]
+            step = programs(*H.shape, bool(radius > 0))
+            trial[free], took = step.solve(p, herm(X[fixed]), *sides[free], price)
             seconds += took
             if trial[free] is None:
                 return X[0], herm(X[1]), False, round_, seconds
@@ -101,29 +104,60 @@ def _alternate(
     return X[0], herm(X[1]), False, rounds, seconds
 
 
-def _half_step(
-    cp: Any, p: Problem, L: Array, H: Array, shaping: Array, radius: Array, price: Array
-) -> tuple[Any, float]:
-    """Minimise the worst ‖L(H + Δ)X − W^½‖² + price · tr XXᴴ(shaping + Δ'); None on failure."""
-    m, n = p.streams, H.shape[1]
-    X, t, theta = cp.Variable((n, m), complex=True), cp.Variable((1, 1)), cp.Variable(nonneg=True)
-    r = cp.reshape(L @ H @ X - np.diag(np.sqrt(p.weights)), (m * m, 1), order="F")
-    K = cp.kron(X.T, p.eps_H * L)
-    zero = np.zeros((H.size, 1))
-    lmi = cp.bmat(
-        [[t - theta, r.H, zero.T], [r, np.eye(m * m), K], [zero, K.H, theta * np.eye(H.size)]]
-    )
-    cost, constraints = cp.sum_squares(herm(np.linalg.cholesky(shaping)) @ X), [lmi >> 0]
-    if radius > 0:
-        Z = cp.Variable((m, m), complex=True) if m == 1 else cp.Variable((m, m), hermitian=True)
-        constraints.append(cp.bmat([[Z, X.H], [X, np.eye(n)]]) >> 0)
-        cost += radius * cp.norm(cp.vec(Z, order="F"))
-    program = cp.Problem(cp.Minimize(t[0, 0] + price * cost), constraints)
-    try:
-        with warnings.catch_warnings():
-            # The caller judges each step by its exact worst case.
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            program.solve(solver=cp.CLARABEL)
-    except cp.SolverError:
-        return None, 0.0
-    return X.value, program.solver_stats.solve_time
+class _HalfStep:
+    """Minimise over X the worst ‖L(H + Δ)X − W^½‖² + price · tr XXᴴ(shaping + Δ').
+
+    With r = vec(LHX − W^½) and K = Xᵀ ⊗ L, the first term is at most t if, for some ϑ,
+    [[t − ϑ, rᴴ, 0], [r, I, εK], [0, εKᴴ, ϑI]] ⪰ 0. The program is real and has parameters, so that
+    CVXPY compiles it once.
+    """
+
+    def __init__(self, cp: Any, m: int, k: int, n: int, shaping_uncertain: bool) -> None:
+        self.cp, self.X = cp, cp.Variable((2 * n, m))
+        self.data = LH, target, L, iL, root, radius = (
+            *map(cp.Parameter, [(2 * m, 2 * n), (2 * m, m), *[(2 * m, 2 * k)] * 2, (2 * n, 2 * n)]),
+            cp.Parameter(nonneg=True),
+        )
+        t, theta, real, imag = cp.Variable((1, 1)), cp.Variable(), self.X[:n], self.X[n:]
+        r = cp.reshape(LH @ self.X - target, (2 * m * m, 1), order="F")
+        K = cp.bmat([[real[j, i] * L + imag[j, i] * iL for j in range(n)] for i in range(m)])
+        zero, I = np.zeros((2 * k * n, 1)), np.eye
+        blocks = [[t - theta, r.T, zero.T], [r, I(r.size), K], [zero, K.T, theta * I(zero.size)]]
+        cost, constraints = t[0, 0] + cp.sum_squares(root @ self.X), [cp.bmat(blocks) >> 0]
+        if shaping_uncertain:
+            # Z ⪰ XᴴX, whose real form has √2 times the norm.
+            Z, X = (
+                cp.Variable((2 * m, 2 * m), symmetric=True),
+                cp.bmat([[real, -imag], [imag, real]]),
+            )
+            constraints.append(cp.bmat([[Z, X.T], [X, I(2 * n)]]) >> 0)
+            cost += radius * cp.norm(Z, "fro") / np.sqrt(2)
+        self.program = cp.Problem(cp.Minimize(cost), constraints)
+
+    def solve(
+        self, p: Problem, L: Array, H: Array, shaping: Array, radius: Array, price: Array
+    ) -> tuple[Any, float]:
+        """X, or None if the solver fails, and the solver's time."""
+        root, target = (
+            herm(np.linalg.cholesky(shaping)) * np.sqrt(price),
+            np.diag(np.sqrt(p.weights)),
+        )
+        values = (
+            _real(L @ H), np.vstack([target, 0 * target]), _real(p.eps_H * L),
+            _real(1j * p.eps_H * L), _real(root), price * radius,
+        )  # fmt: skip
+        for parameter, value in zip(self.data, values, strict=True):
+            parameter.value = value
+        try:
+            with warnings.catch_warnings():
+                # The caller judges each step by its exact worst case.
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                self.program.solve(solver=self.cp.CLARABEL, warm_start=False)
+        except self.cp.SolverError:
+            return None, 0.0
+        X, n = self.X.value, H.shape[1]
+        return None if X is None else X[:n] + 1j * X[n:], self.program.solver_stats.solve_time
+
+
+def _real(X: Array) -> Array:
+    return np.block([[X.real, -X.imag], [X.imag, X.real]])

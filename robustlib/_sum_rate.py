@@ -8,7 +8,7 @@ import numpy as np
 from ._descent import descend, unknowns
 from ._design import Design, unflatten, warn_unless
 from ._evaluation import back_off, flatten_pair, mse_matrix, worst_case
-from ._linalg import Array, herm, ratio
+from ._linalg import Array, herm, norm, ratio
 from ._minimax import solve_minimax
 from ._problem import Problem, derived, flatten
 from ._quartic import design_nominal
@@ -83,7 +83,10 @@ def _water_filling(p: Problem) -> tuple[Design, Array]:
 def _decoupled(p: Problem, design: Design) -> tuple[Design, Array]:
     """Equal weights leave a rotation of the streams free: make E diagonal, and take W = E⁻¹."""
     e, Q = np.linalg.eigh(mse_matrix(p, design, **_tight(p, design, p.weights)[1]))
-    return Design(design.F @ Q, herm(Q) @ design.G), 1 / np.clip(e, 1e-15 * e[:, -1:], None)
+    F, G = design.F @ Q, herm(Q) @ design.G
+    # In the hard case one worst error spares all streams but one; others would not.
+    exposure = (p.eps_H[:, None] * norm(G[..., None]) * norm(F.mT[..., None])) ** 2
+    return Design(F, G), 1 / np.maximum(e, np.maximum(exposure, 1e-15 * e[:, -1:]))
 
 
 def guaranteed_rate(problem: Problem, design: Design) -> Any:

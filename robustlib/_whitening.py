@@ -118,12 +118,9 @@ class Modes:
         """From (m, problems), strongest first, to (problems, m) in the caller's stream order."""
         return np.take_along_axis(values.T, self.rank, -1)
 
-    def assemble(self, x: Array, share: Array | None = None) -> dict[str, Array]:
-        """F, G, σ and λ from the scaled gains x = λσ and each stream's share of the power.
-
-        The default shares, σ² ∝ √w x, are (37) and (38).
-        """
-        share = np.sqrt(self.streams.w) * x if share is None else share * (x > 0)
+    def assemble(self, x: Array) -> dict[str, Array]:
+        """F, G, σ and λ from the scaled gains x = λσ, by (37) and (38): σ² ∝ √w x."""
+        share = np.sqrt(self.streams.w) * x
         sigma = np.sqrt(self.problem.power) * np.sqrt(ratio(share, share.sum(0)))
         lambda_ = self.reorder(ratio(x, sigma * self.gamma[0]))
         sigma = self.reorder(sigma)

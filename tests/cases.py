@@ -4,6 +4,8 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pytest
+from hypothesis import settings
 from hypothesis import strategies as st
 
 import robustlib as rl
@@ -17,6 +19,13 @@ def _decode(entry):
 
 # Solved by separate code: a conic solver and multi-start ascent.
 REFERENCE = json.loads((ROOT / "tests/data/reference_cases.json").read_text(), object_hook=_decode)
+
+
+each_reference = pytest.mark.parametrize("case", REFERENCE, ids=lambda case: case["name"])
+
+
+def seeded(examples):
+    return settings(max_examples=examples, derandomize=True, database=None, deadline=None)
 
 
 def gaussian(rng, *shape):
@@ -38,6 +47,39 @@ def unitary(rng, *shape):
 def weighted_mse(problem, design, **errors):
     E = rl.mse_matrix(problem, design, **errors)
     return np.einsum("...i,...ii->...", problem.weights, E).real
+
+
+def sampled_errors(rng, problem, count):
+    """Errors on the boundary of the set, (count, ...), of which Δ_Ω is positive semidefinite."""
+    Z, X = gaussian(rng, count, *problem.H.shape), gaussian(rng, count, *problem.Omega.shape)
+    return {
+        name: Y * (radius / frobenius(Y))[..., None, None]
+        for name, Y, radius in [
+            ("delta_H", Z, problem.eps_H),
+            ("delta_Omega", X @ herm(X), problem.eps_Omega),
+        ]
+    }
+
+
+def rotated(rng, problem):
+    """The same link with the antennas of each side mixed by a unitary matrix."""
+    U, V = (unitary(rng, *problem.batch_shape, n) for n in (problem.n_r, problem.n_t))
+    Omega, Phi = U @ problem.Omega @ herm(U), V @ problem.Phi @ herm(V)
+    return problem.replace(H=U @ problem.H @ herm(V), Omega=Omega, Phi=Phi), U, V
+
+
+def rescaled(problem, channel, shaping=1.0):
+    """The same link in other units."""
+    p, noise = problem, channel**2
+    return p.replace(
+        H=p.H * channel,
+        eps_H=p.eps_H * channel,
+        Omega=p.Omega * noise,
+        eps_Omega=p.eps_Omega * noise,
+        Phi=p.Phi * shaping,
+        eps_Phi=p.eps_Phi * shaping,
+        power=p.power * shaping,
+    )
 
 
 def random_design(rng, problem):

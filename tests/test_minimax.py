@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from cases import each_reference, problems, rescaled, rotated, seeded
+from hypothesis import given
+from numpy.testing import assert_allclose
+from scipy.optimize import minimize
+
+import robustlib as rl
+from robustlib import _bfgs, _descent
+
+
+def assert_beats_its_rivals(problem, design):
+    worst = rl.worst_case(problem, design)
+    assert_allclose(worst.mse, design.objective, rtol=1e-12)
+    assert_allclose(worst.power, problem.power * design.F.any((-2, -1)))
+    assert np.all(design.objective <= problem.weights.sum(-1) * (1 + 1e-14))
+    quartics = [rl.design_quartic(problem, radius) for radius in ("paper", "safe")]
+    for rival in (rl.design_nominal(problem), *quartics):
+        assert np.all(design.objective <= rl.guaranteed_mse(problem, rival))
+
+
+@each_reference
+def test_reference_optimum(case):
+    low, high = case["minimax_between"]
+    assert low <= rl.design_minimax(rl.Problem(**case["problem"])).objective <= high * 1.0002
+
+
+@seeded(12)
+@given(problems(count=20, snr_db=(-10, 30)))
+def test_it_converges_and_beats_its_rivals(problem):
+    design = rl.design_minimax(problem)
+    assert design.converged.all()
+    assert_beats_its_rivals(problem, design)
+
+
+def test_a_general_optimiser_cannot_improve_it_with_one_stream_of_two():
+    # The certificate is loose here, so this is the independent check.
+    problem = rl.random_problems(1, uncertainty=0.05)[0].replace(weights=[1])
+
+    def mse(x):
+        z = x.view(complex)
+        return rl.guaranteed_mse(problem, rl.Design(z[:2, None], z[None, 2:]))
+
+    starts = np.random.default_rng(0).normal(size=(2, 8))
+    best = min(minimize(mse, start, method="BFGS", options={"maxiter": 80}).fun for start in starts)
+    assert best * 0.99 < rl.design_minimax(problem).objective < best * (1 + 1e-5)
+
+
+def test_rotations_units_and_chunks_do_not_matter(monkeypatch):
+    problem = rl.random_problems(20, uncertainty=0.05)
+    expected = rl.design_minimax(problem).objective
+    monkeypatch.setattr(_descent, "CHUNK_ENTRIES", 12_000)
+    for twin in (rotated(np.random.default_rng(0), problem)[0], rescaled(problem, 1e-7, 1e5)):
+        assert_allclose(rl.design_minimax(twin).objective, expected, rtol=1e-6)
+
+
+def test_without_convergence_it_warns_and_keeps_its_promises(monkeypatch):
+    monkeypatch.setattr(_bfgs, "MAX_EVALUATIONS", 3)
+    problem = rl.random_problems(10, uncertainty=0.05)
+    with pytest.warns(rl.ConvergenceWarning, match="design_minimax did not converge for 10 of 10"):
+        design = rl.design_minimax(problem)
+    assert not design.converged.any()
+    assert_beats_its_rivals(problem, design)
+
+
+@pytest.mark.parametrize("method", [rl.design_minimax, rl.design_sum_rate])
+def test_too_large_a_problem_is_refused(method):
+    with pytest.raises(ValueError, match="H is too large.*limit is 4096"):
+        method(rl.Problem(np.eye(33)))

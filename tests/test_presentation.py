@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+from robustlib import plotting, reporting
+
+
+def test_no_two_designs_share_a_colour_or_a_marker():
+    styles = [plotting.style(name) for name in plotting._DESIGNS]
+    for key in ("color", "marker", "label"):
+        assert len({style[key] for style in styles}) == len(styles)
+    with pytest.raises(ValueError, match="design must be one of perfect"):
+        plotting.style("robust")
+
+
+def test_a_curve_is_sorted_and_has_its_band():
+    ax = Figure().subplots()
+    rows = [{"x": x, "mean": 2 * x, "ci_low": x, "ci_high": 3 * x} for x in (2, 1)]
+    plotting.curve(ax, rows, "x")
+    assert ax.lines[0].get_xydata().tolist() == [[1, 2], [2, 4]]
+    assert set(ax.collections[0].get_paths()[0].vertices[:, 1]) == {1, 2, 3, 6}
+
+
+@pytest.mark.parametrize("residual", [[0, -2e-9], np.nan])
+def test_below_fails_on_a_large_or_missing_residual(residual):
+    with pytest.raises(AssertionError, match="not below 1e-09"):
+        reporting.below("gap", residual, 1e-9)
+
+
+def test_printed_results_hide_rounding_noise(capsys):
+    reporting.below("gap", 3e-16, 1e-9)
+    rows = [{"name": "a", "value": 1234.5}, {"name": "bb", "value": -0.0}, {"name": "c"}]
+    reporting.table(reporting.select(rows, name="a") + reporting.select(rows, name="bb"))
+    assert capsys.readouterr().out == "gap < 1e-09\nname  value\na      1230\nbb        0\n"

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from cases import frobenius, gaussian, herm
+from numpy.testing import assert_allclose, assert_array_equal
+
+import robustlib as rl
+
+I2 = np.eye(2)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"H": [[1, np.nan], [0, 1]]}, "H contains NaN"),
+        ({"H": [I2, I2 + np.inf]}, r"H contains NaN or infinity \(batch index 1\)"),
+        ({"H": [1, 2]}, "H must have shape"),
+        ({"H": np.zeros((2, 0))}, "H must have shape"),
+        ({"H": [[1, 2], [3]]}, "H is not a rectangular"),
+        ({"H": [["1", "2"]]}, "H must hold numbers"),
+        ({"H": np.ma.masked_equal(I2, 0)}, "H has masked"),
+        ({"Omega": [[1, 0.5], [0, 1]]}, "Omega is not Hermitian"),
+        ({"Omega": [[1, 2], [2, 1]]}, "Omega is not positive definite"),
+        ({"Omega": np.eye(3)}, "Omega must have shape"),
+        ({"Phi": np.ones((2, 2))}, "Phi is not positive definite"),
+        ({"Phi": [I2, -I2]}, r"Phi is not positive definite \(batch index 1\)"),
+        ({"Phi": I2 * np.nan}, "Phi contains NaN"),
+        ({"power": 0}, "power must be positive"),
+        ({"power": np.inf}, "power contains"),
+        ({"power": 1j}, "power must be real"),
+        ({"weights": [1, -1]}, "weights must not be negative"),
+        ({"weights": [1, 1, 1]}, "weights asks for 3 streams"),
+        ({"weights": []}, "weights must have shape"),
+        ({"eps_H": -1}, "eps_H must not be negative"),
+        ({"eps_Omega": np.nan}, "eps_Omega contains NaN"),
+        ({"eps_Phi": [1, 2, 3], "power": [1, 2]}, "eps_Phi has batch shape"),
+    ],
+)
+def test_bad_input_is_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        rl.Problem(**{"H": I2, **arguments})
+
+
+def test_rounding_asymmetry_is_accepted_and_removed():
+    X = gaussian(np.random.default_rng(0), 50, 4, 9).astype(np.complex64)
+    Omega = (X * np.float32(1 / 3)) @ herm(X)
+    assert np.any(Omega != herm(Omega))
+    kept = rl.Problem(np.eye(4), Omega=Omega).Omega
+    assert_array_equal(kept, herm(kept))
+
+
+def test_batch_axes_broadcast_and_index():
+    problem = rl.Problem(np.ones((5, 3, 2)), power=[[1], [2]], weights=[1])
+    assert (problem.batch_shape, problem.n_r, problem.n_t, problem.streams) == ((2, 5), 3, 2, 1)
+    assert problem[1, 0].power == 2
+    assert problem[..., 0].H.shape == (2, 3, 2)
+
+
+def test_a_problem_shares_no_memory_with_its_input():
+    H = np.eye(2, dtype=complex)
+    problem = rl.Problem(H)
+    H[0, 0] = 7
+    assert problem.H[0, 0] == 1
+    with pytest.raises(ValueError, match="read-only"):
+        problem.H[0, 0] = 7
+
+
+def test_relative_uncertainty_is_a_ratio_of_squares():
+    p = rl.random_problems(3, 3, 2).with_relative_uncertainty([[0.04], [0.25]])
+    for radius, X in ((p.eps_H, p.H), (p.eps_Omega, p.Omega), (p.eps_Phi, p.Phi)):
+        assert_allclose(radius / frobenius(X), [[0.2] * 3, [0.5] * 3])
+    with pytest.raises(ValueError, match="uncertainty level must not be negative"):
+        p.with_relative_uncertainty(-0.1)
