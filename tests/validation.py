@@ -26,7 +26,7 @@ LOCAL_PATH = re.compile(
     rf"|ipykernel_\d|(?<![\w.]){re.escape(str(ROOT))}/"
 )
 SHOWING = {"print", "display", "show", "table", "below"}
-# Another BLAS build moves the results of the iterative designs by a little less than this.
+# Room for the iterative designs to stop a step apart under another BLAS build.
 CSV_TOLERANCE = 1e-5
 
 
