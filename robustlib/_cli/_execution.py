@@ -17,8 +17,9 @@ from ._kernel import kernel_options
 
 
 def execute(notebook: Path, parameters: dict[str, Any]) -> None:
-    # papermill logs each failure that it then raises, and we report it once.
-    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    # papermill logs each failure that it then raises, and asyncio the cell that Ctrl-C cut short.
+    for logger in ("papermill", "asyncio"):
+        logging.getLogger(logger).setLevel(logging.CRITICAL)
     # In an empty directory, no file of the user's can stand in for a module.
     with tempfile.TemporaryDirectory() as empty, Relay(notebook.stem) as relay:
         try:

@@ -1,6 +1,7 @@
 """`robustlib figures`: run the figure notebooks with papermill."""
 
 import argparse
+import signal
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -41,9 +42,14 @@ def run(args: argparse.Namespace) -> None:
     from ._execution import execute
 
     common = {"output_dir": str(out.resolve()), "jobs": args.jobs, "scheduler": args.scheduler}
-    for notebook, parameters in chosen.items():
-        execute(notebook, {**parameters, **common})
-        print(f"wrote {out / notebook.stem}.png, .pdf and .csv", flush=True)
+    # `kill` and a batch system's time limit must stop the kernel's workers too, as Ctrl-C does.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        for notebook, parameters in chosen.items():
+            execute(notebook, {**parameters, **common})
+            print(f"wrote {out / notebook.stem}.png, .pdf and .csv", flush=True)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 def select(names: Sequence[str]) -> list[Path]:

@@ -84,24 +84,25 @@ def test_plain_papermill_takes_a_list_as_text(tmp_path):
     assert {row["snr_db"] for row in csv.DictReader(lines)} == {"0", "10"}
 
 
-def test_ctrl_c_is_clean_and_keeps_the_old_files(tmp_path):
-    (tmp_path / "fig3_claimed_vs_true.csv").write_text("old")
-    args = ["figures", "fig3", "-p", "draws", "1e6", "-p", "snr_db", "0", "--out", tmp_path]
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_interruption_is_clean_and_keeps_the_old_files(stop, tmp_path):
+    (tmp_path / "fig1_mse_vs_snr.csv").write_text("old")
+    args = shlex.split("figures fig1 -p draws 1e5 -p snr_db 20 --jobs 2")
     with subprocess.Popen(
-        [*COMMAND, *args],
+        [*COMMAND, *args, "--out", tmp_path],
         stderr=subprocess.PIPE,
         text=True,
         # A test run in the background inherits an ignored SIGINT.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as process:
-        assert any("/1000000" in line for line in process.stderr)
-        process.send_signal(signal.SIGINT)
+        assert any("/100000" in line for line in process.stderr)
+        process.send_signal(stop)
         rest = process.stderr.read()
     assert process.returncode == 130
     assert [line for line in rest.splitlines() if line and "draws" not in line] == [
         "robustlib: interrupted"
     ]
-    assert contents(tmp_path) == {"fig3_claimed_vs_true.csv": b"old"}
+    assert contents(tmp_path) == {"fig1_mse_vs_snr.csv": b"old"}
 
 
 def test_values_reach_the_figures_that_have_them_as_text(install, tmp_path, monkeypatch):
