@@ -6,8 +6,8 @@ import numpy as np
 
 from ._descent import descend, unknowns
 from ._design import Design, unflatten, warn_unless
-from ._evaluation import back_off, worst_case
-from ._linalg import Array
+from ._evaluation import back_off, mse_matrix, worst_case
+from ._linalg import Array, herm, per_matrix, phase
 from ._problem import Problem, flatten
 from ._quartic import design_nominal, design_quartic
 from ._smoothing import Units, cancellable
@@ -45,7 +45,7 @@ def solve_minimax(p: Problem) -> MinimaxDesign:
     """`design_minimax` for a flat batch, without the warning."""
     units, paper = Units(p), design_quartic(p)
     found = descend(units.problem, *units.inward(paper.F, paper.G), ~cancellable(units.problem))
-    last = Design(*units.outward(found.F, found.WG))
+    last = _decoupled(p, Design(*units.outward(found.F, found.WG)))
     candidates = [Design(0 * last.F, 0 * last.G), paper, design_quartic(p, "safe")]
     candidates = [back_off(p, design) for design in (*candidates, design_nominal(p), last)]
     mse = np.stack([worst_case(p, design).mse for design in candidates])
@@ -59,3 +59,19 @@ def solve_minimax(p: Problem) -> MinimaxDesign:
         smoothed=candidates[-1],
         tau=found.tau * units.mse,
     )
+
+
+def _decoupled(p: Problem, design: Design) -> Design:
+    """Spend what the MSE leaves free, so that the result does not depend on the descent's path.
+
+    With equal weights the streams rotate until E is diagonal, as in the paper's designs. Each
+    stream's phase makes its entry for the first antenna real. A stream that has died away is off.
+    """
+    design = back_off(p, design)
+    equal = per_matrix((p.weights == p.weights[:, :1]).all(-1))
+    Q = np.where(equal, np.linalg.eigh(mse_matrix(p, design))[1], np.eye(p.streams))
+    Q = Q * phase(design.F[:, :1] @ Q).conj()
+    F, G = design.F @ Q, herm(Q) @ design.G
+    gain = np.abs(np.einsum("nii->ni", G @ p.H @ F))
+    on = gain > 1e-7 * gain.max(-1, keepdims=True)
+    return Design(F * on[:, None], G * on[..., None])

@@ -8,7 +8,7 @@ import numpy as np
 from ._descent import descend, unknowns
 from ._design import Design, unflatten, warn_unless
 from ._evaluation import back_off, flatten_pair, mse_matrix, worst_case
-from ._linalg import Array, herm, norm, ratio
+from ._linalg import Array, norm, ratio
 from ._minimax import solve_minimax
 from ._problem import Problem, derived, flatten
 from ._quartic import design_nominal
@@ -39,7 +39,7 @@ def design_sum_rate(problem: Problem) -> SumRateDesign:
     candidates = [(equal, p.weights), _water_filling(p)]
     uncertain = (p.eps_H > 0) | (p.eps_Omega > 0) | (p.eps_Phi > 0)
 
-    start, w = _decoupled(p, equal.smoothed)
+    start, w = equal.smoothed, _first_weights(p, equal.smoothed)
     scaled = derived(units.problem, weights=w)
     F, WG = units.inward(start.F, np.sqrt(w)[..., None] * start.G)
     found = descend(scaled, F, WG, uncertain & ~cancellable(scaled), free_weights=True)
@@ -80,13 +80,12 @@ def _water_filling(p: Problem) -> tuple[Design, Array]:
     return design_nominal(derived(p, weights=w)), w
 
 
-def _decoupled(p: Problem, design: Design) -> tuple[Design, Array]:
-    """Equal weights leave a rotation of the streams free: make E diagonal, and take W = E⁻¹."""
-    e, Q = np.linalg.eigh(mse_matrix(p, design, **_tight(p, design, p.weights)[1]))
-    F, G = design.F @ Q, herm(Q) @ design.G
+def _first_weights(p: Problem, design: Design) -> Array:
+    """W = E⁻¹ on the diagonal, at the worst errors."""
+    E = np.einsum("nii->ni", mse_matrix(p, design, **_tight(p, design, p.weights)[1])).real
     # In the hard case one worst error spares all streams but one; others would not.
-    exposure = (p.eps_H[:, None] * norm(G[..., None]) * norm(F.mT[..., None])) ** 2
-    return Design(F, G), 1 / np.maximum(e, np.maximum(exposure, 1e-15 * e[:, -1:]))
+    exposure = p.eps_H[:, None] * norm(design.G[..., None]) * norm(design.F.mT[..., None])
+    return 1 / np.maximum(E, np.maximum(exposure**2, 1e-15 * E.max(-1, keepdims=True)))
 
 
 def guaranteed_rate(problem: Problem, design: Design) -> Any:

@@ -73,3 +73,5 @@ def curve(
     if band:
         low, high = ([row[edge] for row in points] for edge in band)
         ax.fill_between(across, low, high, color=line.get_color(), alpha=0.18, linewidth=0)
+        if len(points) == 1:
+            ax.vlines(across, low, high, color=line.get_color(), linestyle="-")

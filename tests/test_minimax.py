@@ -54,6 +54,17 @@ def test_rotations_units_and_chunks_do_not_matter(monkeypatch):
         assert_allclose(rl.design_minimax(twin).objective, expected, rtol=1e-6)
 
 
+def test_with_equal_weights_the_streams_are_uncorrelated_and_best_first():
+    problem = rl.random_problems(20, 3, 3, uncertainty=0.05)
+    E = rl.mse_matrix(problem, rl.design_minimax(problem))
+    assert_allclose(E, np.linalg.eigvalsh(E)[..., None] * np.eye(3), atol=1e-12)
+
+
+def test_a_stream_that_is_not_worth_any_power_is_exactly_off():
+    design = rl.design_minimax(rl.Problem([[2, 0.1], [0.1j, 0.2]], Phi=np.diag([1, 2]), eps_H=0.3))
+    assert design.F[:, 0].all() and not design.F[:, 1].any() and not design.G[1].any()
+
+
 def test_without_convergence_it_warns_and_keeps_its_promises(monkeypatch):
     monkeypatch.setattr(_bfgs, "MAX_EVALUATIONS", 3)
     problem = rl.random_problems(10, uncertainty=0.05)

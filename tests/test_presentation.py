@@ -21,6 +21,12 @@ def test_a_curve_is_sorted_and_has_its_band():
     assert set(ax.collections[0].get_paths()[0].vertices[:, 1]) == {1, 2, 3, 6}
 
 
+def test_a_lone_point_shows_its_interval():
+    ax = Figure().subplots()
+    plotting.curve(ax, [{"x": 1, "mean": 2, "ci_low": 1.5, "ci_high": 3}], "x")
+    assert ax.collections[-1].get_segments()[0].tolist() == [[1, 1.5], [1, 3]]
+
+
 @pytest.mark.parametrize("residual", [[0, -2e-9], np.nan])
 def test_below_fails_on_a_large_or_missing_residual(residual):
     with pytest.raises(AssertionError, match="not below 1e-09"):

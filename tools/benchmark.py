@@ -1,0 +1,170 @@
+"""Print the figures of docs/performance.md. Name sections to run only those.
+
+Times are ratios to a yardstick from the same run, so they carry over to other machines.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import psutil
+from threadpoolctl import threadpool_limits
+
+import robustlib as rl
+from robustlib.reporting import table
+
+Rows = Iterator[dict[str, Any]]
+draws = partial(rl.random_problems, snr_db=20, uncertainty=0.05)
+
+
+def yardstick(problem: rl.Problem) -> None:
+    """Whitening plus SVD in plain NumPy: two eigh and one svd."""
+    roots = []
+    for X in (problem.Omega, problem.Phi):
+        values, vectors = np.linalg.eigh(X)
+        roots.append(vectors / np.sqrt(values)[..., None, :] @ vectors.conj().mT)
+    np.linalg.svd(roots[0] @ problem.H @ roots[1])
+
+
+def best_times(calls: dict[str, Callable[[], object]], repeats: int = 5) -> dict[str, float]:
+    """The calls take turns, so that a slow spell of the machine hits them alike."""
+    times = dict.fromkeys(calls, np.inf)
+    for _ in range(repeats):
+        for name, call in calls.items():
+            start = time.perf_counter()
+            call()
+            times[name] = min(times[name], time.perf_counter() - start)
+    return times
+
+
+def against_yardstick(problem: rl.Problem, **calls: Callable[[], object]) -> Rows:
+    times = best_times({"yardstick": partial(yardstick, problem), **calls})
+    for name, seconds in times.items():
+        yield {
+            "call": name,
+            "size": f"{problem.n_r}×{problem.n_t}",
+            "batch": problem.power.size,
+            "µs per problem": 1e6 * seconds / problem.power.size,
+            "× yardstick": seconds / times["yardstick"],
+        }
+
+
+def speed() -> Rows:
+    for n in (2, 8):
+        problem = draws(10_000, n, n)
+        yield from against_yardstick(
+            problem,
+            design_quartic=partial(rl.design_quartic, problem),
+            worst_case=partial(rl.worst_case, problem, rl.design_quartic(problem)),
+        )
+    for count, n in ((1000, 2), (1000, 4), (1, 16)):
+        problem = draws(count, n, n)
+        yield from against_yardstick(
+            problem,
+            design_minimax=partial(rl.design_minimax, problem),
+            lower_bound=partial(rl.lower_bound, problem, rl.design_minimax(problem)),
+        )
+
+
+def sdp() -> Rows:
+    """The SDP solves the first 100 problems of the batch, in five parts between minimax runs."""
+    problem, seconds, solver, mse = draws(1000), np.inf, [], []
+    for first in range(0, 100, 20):
+        seconds = min(seconds, *best_times({"": partial(rl.design_minimax, problem)}, 1).values())
+        design = rl.design_sdp(problem[first : first + 20])
+        solver.extend(design.solver_seconds)
+        mse.extend(design.objective)
+    excess = np.array(mse) / rl.design_minimax(problem).objective[:100] - 1
+    yield {
+        "SDP solver ms": 1e3 * np.mean(solver),
+        "minimax ms": 1e3 * seconds / 1000,
+        "ratio": np.mean(solver) / (seconds / 1000),
+        "SDP's excess MSE: mean": excess.mean(),
+        "least": excess.min(),
+        "most": excess.max(),
+    }
+
+
+def certificate() -> Rows:
+    """Percent of 2,000 draws whose minimax design is within 0.1% of the lower bound."""
+    equal = [(n_r, n_t, [1] * min(n_r, n_t)) for n_r, n_t in ((2, 2), (2, 4), (3, 2), (4, 4))]
+    for n_r, n_t, weights in [
+        *equal,
+        (2, 2, [1, 4]),
+        (3, 3, [1, 2, 4]),
+        (2, 2, [1]),
+        (4, 4, [1, 1]),
+    ]:
+        row: dict[str, Any] = {"size": f"{n_r}×{n_t}", "weights": str(weights)}
+        for snr_db in (0, 10, 20, 30):
+            problem = draws(2000, n_r, n_t, snr_db=snr_db).replace(weights=weights)
+            design = rl.design_minimax(problem)
+            certified = design.objective <= 1.001 * rl.lower_bound(problem, design)
+            row[f"{snr_db} dB"] = f"{100 * certified.mean():.2f}"
+        yield row
+
+
+def quality() -> Rows:
+    """Means over 10,000 draws at 2×2."""
+    problem = draws(10_000)
+    paper, best = rl.design_quartic(problem), rl.design_minimax(problem)
+    true = rl.guaranteed_mse(problem, paper)
+    values = {
+        "perfect CSI": rl.design_nominal(problem).objective,
+        "paper's design, claimed": paper.objective,
+        "paper's design, true": true,
+        "safe radius, true": rl.guaranteed_mse(problem, rl.design_quartic(problem, "safe")),
+        "non-robust, true": rl.guaranteed_mse(problem, rl.design_nominal(problem)),
+        "minimax": best.objective,
+        "paper's true / claimed": true / paper.objective,
+        "paper's true / minimax": true / best.objective,
+        "rate guaranteed by equal weights": 2 * np.log2(2 / best.objective),
+        "rate guaranteed by design_sum_rate": rl.design_sum_rate(problem).rate,
+    }
+    for name, samples in values.items():
+        yield {"quantity": name, "mean": samples.mean(), "median": np.median(samples)}
+
+
+def scaling() -> Rows:
+    """The whole command for Figure 1; the memory is the peak of all its processes together."""
+    for count, jobs in ((2000, 1), (2000, 2), (20_000, 1), (20_000, 2)):
+        with tempfile.TemporaryDirectory() as out:
+            options = f"figures fig1 -p draws {count} --jobs {jobs} --out".split()
+            main = "from robustlib._cli import main; raise SystemExit(main())"
+            start, peak = time.perf_counter(), 0
+            run = psutil.Popen(
+                [sys.executable, "-c", main, *options, out], stdout=subprocess.DEVNULL
+            )
+            while run.poll() is None:
+                peak = max(peak, resident_bytes(run))
+                time.sleep(0.2)
+            seconds = time.perf_counter() - start
+        if run.returncode:
+            raise SystemExit(run.returncode)
+        yield {"draws": count, "jobs": jobs, "seconds": seconds, "peak MiB": peak / 2**20}
+
+
+def resident_bytes(process: psutil.Process) -> int:
+    try:
+        return sum(p.memory_info().rss for p in [process, *process.children(recursive=True)])
+    except psutil.NoSuchProcess:
+        return 0
+
+
+if __name__ == "__main__":
+    sections = {f.__name__: f for f in (speed, sdp, certificate, quality, scaling)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=", ".join(sections))
+    names = parser.parse_args().sections or list(sections)
+    if unknown := set(names) - set(sections):
+        parser.error(f"no section {', '.join(unknown)}; there are {', '.join(sections)}")
+    with threadpool_limits(1):
+        for name in names:
+            print(f"\n{name}", flush=True)
+            table(sections[name]())
