@@ -107,7 +107,8 @@ def search_theta(
         length2 = np.where(rise, above, below)
         decay = -np.where(rise, *(gamma**2 * response.loss * response.slope).sum(1))
         newton = theta * (1 + ratio(length2 * (np.sqrt(length2 / eps2) - 1), decay))
-        trusted = (newton > low) & (newton < high) & (count % 8 < 7)
+        # Newton needs up to a dozen steps. After that, bisect now and then in case it bounces.
+        trusted = (newton > low) & (newton < high) & (count < 14 or count % 4 < 3)
         target = np.where(trusted, newton, np.where(low > 0, np.sqrt(low * high), high / 16))
         # A stream that is off has no jump to stop at; the bracket finds it if it comes on.
         stops = (response.u > 0) & (gamma > 0)

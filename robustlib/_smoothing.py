@@ -98,7 +98,7 @@ def smoothed(p: Problem, F: Array, WG: Array, root_w: Array, tau: Array) -> Smoo
     eps2 = per_matrix(p.eps_H**2)
     q = eps2 * a[:, :, None] * b[:, None, :]
     gap, pull = q[:, -1:, -1:] - q, eps2 * abs2(c)
-    s = secular_root(pull.T.reshape(-1, len(F)), gap.T.reshape(-1, len(F)), tau)
+    s = secular_root(pull.T.reshape(-1, len(F)), gap.T.reshape(-1, len(F)), tau, 1e-4)
     slack = per_matrix(s) + gap
 
     norm_A, norm_B = np.sqrt((a**2).sum(-1)), np.sqrt((b**2).sum(-1))

@@ -8,30 +8,30 @@ from ._linalg import Array, abs2, phase, ratio
 HARD_CASE_SHIFT = 1e-30
 
 
-def secular_root(b2: Array, gap: Array, tau: Array | float = 0.0) -> Array:
+def secular_root(b2: Array, gap: Array, tau: Array | float = 0.0, tolerance: float = 1e-7) -> Array:
     """The s > 0 at which φ(s) = Σₖ b2ₖ/(s + gapₖ)² + τ/(s + gapₖ) is 1, or 0⁺ if φ stays below.
 
     `b2` and `gap` are (terms, problems). The unknown is ϑ − max q, which keeps its digits next to
-    the hard case. φ^-½ is concave, so Newton's steps from the left never overshoot.
+    the hard case. φ^-½ is concave, so Newton's steps from the left never overshoot. They stop when
+    one is below `tolerance`, which leaves an error of about its square.
     """
-    tau = np.broadcast_to(tau, b2.shape[1:])
-    one_term = (tau + np.sqrt(tau**2 + 4 * b2)) / 2 - gap
+    tau = tau + np.zeros(b2.shape[1:])
+    one_term = np.sqrt(b2 + tau**2 / 4) - gap + tau / 2
     s = np.maximum(one_term.max(0), HARD_CASE_SHIFT)
     root, index = s.copy(), np.arange(s.size)
     for _ in range(100):
         inverse = 1 / (s + gap)
         pull = b2 * inverse
-        phi = np.einsum("kn,kn->n", pull + tau, inverse)
-        slope = np.einsum("kn,kn,kn->n", 2 * pull + tau, inverse, inverse)
-        step = ratio(2 * phi * np.maximum(np.sqrt(phi) - 1, 0), slope)
-        s = s + step
-        root[index] = s
-        # Convergence is quadratic, so a step this small was the last that matters.
-        going = (phi > 1 + 1e-13) & (step > 1e-7 * s)
-        if not going.any():
+        both = pull + tau
+        phi = np.add.reduce(both * inverse)
+        slope = np.add.reduce((both + pull) * inverse**2)
+        step = phi * np.maximum(np.sqrt(phi) - 1, 0) / (slope / 2 + 1e-300)
+        root[index] = s = s + step
+        going = np.flatnonzero(step > tolerance * s)
+        if not going.size:
             break
-        if np.count_nonzero(going) < going.size / 2:
-            index, s, tau, b2, gap = (v.compress(going, -1) for v in (index, s, tau, b2, gap))
+        if going.size < s.size / 2 - 100:
+            index, s, tau, b2, gap = (v.take(going, -1) for v in (index, s, tau, b2, gap))
     return root
 
 
