@@ -26,15 +26,19 @@ class Minimum(NamedTuple):
 
 
 class InverseHessian:
-    """Symmetric matrices whose updates suᵀ + usᵀ go in eight at a time, to spare memory traffic."""
+    """Matrices with updates suᵀ + usᵀ. Large ones collect eight, to spare memory traffic."""
 
     def __init__(self, dense: Array) -> None:
+        size, order, _ = dense.shape
         self.dense, self.used = dense, 0
-        self.pending = np.empty((len(dense), 16, dense.shape[-1]))
+        self.pending = np.empty((size, 16 if order > 24 else 2, order))
 
     def times(self, g: Array) -> Array:
-        Z, partner = self.pending[:, : self.used], np.arange(self.used) ^ 1
-        return (g[:, None] @ self.dense + (g[:, None] @ Z.mT).take(partner, -1) @ Z)[:, 0]
+        image = g[:, None] @ self.dense
+        if self.used:
+            Z = self.pending[:, : self.used]
+            image += (g[:, None] @ Z.mT).take(np.arange(self.used) ^ 1, -1) @ Z
+        return image[:, 0]
 
     def add(self, s: Array, u: Array) -> None:
         Z = self.pending

@@ -13,7 +13,7 @@ from ._smoothing import smoothed
 # BFGS keeps a square matrix of this order per problem: 128 MiB at the limit, a 32×32 link.
 MAX_UNKNOWNS = 4096
 CHUNK_ENTRIES = 2**22
-NUDGE = 0.15
+NUDGE = 0.1
 
 
 class Descent(NamedTuple):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 
 # Up to this order, a pass along the batch for each entry beats one BLAS call per matrix.
-TINY = 4
+TINY = 3
 
 
 def herm(X: Array) -> Array:
@@ -25,11 +25,7 @@ def product(X: Array, Y: Array) -> Array:
     """X @ Y for flat batches."""
     if max(*X.shape[1:], Y.shape[2]) > TINY:
         return X @ Y
-    X, Y = np.asfortranarray(X), np.asfortranarray(Y)
-    result = X[:, :, :1] * Y[:, :1]
-    for k in range(1, X.shape[2]):
-        result += X[:, :, k, None] * Y[:, None, k]
-    return result
+    return np.add.reduce(np.multiply(X[..., None], Y[:, None], order="F"), 2)
 
 
 def abs2(X: Array) -> Array:

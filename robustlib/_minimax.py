@@ -46,17 +46,19 @@ def solve_minimax(p: Problem) -> MinimaxDesign:
     units, paper = Units(p), design_quartic(p)
     found = descend(units.problem, *units.inward(paper.F, paper.G), ~cancellable(units.problem))
     last = _decoupled(p, Design(*units.outward(found.F, found.WG)))
-    candidates = [Design(0 * last.F, 0 * last.G), paper, design_quartic(p, "safe")]
-    candidates = [back_off(p, design) for design in (*candidates, design_nominal(p), last)]
-    mse = np.stack([worst_case(p, design).mse for design in candidates])
+    rivals = paper, design_quartic(p, "safe"), design_nominal(p), last
+    F = np.stack([0 * last.F, *(design.F for design in rivals)])
+    G = np.stack([0 * last.G, *(design.G for design in rivals)])
+    candidates = back_off(p, Design(F, G))
+    mse = worst_case(p, candidates).mse
     best = mse.argmin(0), np.arange(p.power.size)
     return MinimaxDesign(
-        np.stack([design.F for design in candidates])[best],
-        np.stack([design.G for design in candidates])[best],
+        candidates.F[best],
+        candidates.G[best],
         objective=mse[best],
         converged=found.converged,
         iterations=found.evaluations,
-        smoothed=candidates[-1],
+        smoothed=last,
         tau=found.tau * units.mse,
     )
 

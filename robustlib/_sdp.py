@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import count
+from ._checks import count, non_negative
 from ._design import Design, unflatten, warn_unless
 from ._evaluation import back_off, guaranteed_mse, worst_trace
 from ._linalg import Array, herm, norm, ratio
@@ -15,7 +15,6 @@ from ._problem import Problem, flatten
 from ._quartic import design_quartic
 from ._smoothing import Units, cancellable
 
-TOLERANCE = 1e-5
 # The order of the matrix inequality of a 6×6 link. The solver's memory grows as its fourth power.
 MAX_ORDER = 73
 
@@ -27,14 +26,17 @@ class SDPDesign(Design):
     solver_seconds: Array
 
 
-def design_sdp(problem: Problem, *, max_iterations: int = 200) -> SDPDesign:
+def design_sdp(
+    problem: Problem, *, tolerance: float = 1e-5, max_iterations: int = 200
+) -> SDPDesign:
     """Problem (12) by alternation: by the S-lemma it is an SDP in G for fixed F, and vice versa.
 
     It starts from the paper's design, as `design_minimax` does, and stops when a round gains less
-    than 1e-5 of the MSE. `objective` is the exact worst case, at a worst power of P. Problems are
-    solved one by one, at seconds each. It needs the `sdp` extra, and m² + n_r n_t ≤ 72.
+    than `tolerance` times the MSE. `objective` is the exact worst case, at a worst power of P.
+    Problems are solved one by one. It needs the `sdp` extra, and m² + n_r n_t ≤ 72.
     """
     rounds = count("max_iterations", max_iterations)
+    tolerance = float(non_negative("tolerance", tolerance))
     if 1 + problem.streams**2 + problem.n_r * problem.n_t > MAX_ORDER:
         raise ValueError(
             f"H is too large for design_sdp, which needs streams² + n_r·n_t ≤ {MAX_ORDER - 1}. "
@@ -48,7 +50,7 @@ def design_sdp(problem: Problem, *, max_iterations: int = 200) -> SDPDesign:
     F[silent] = 0
     converged, iterations, seconds = silent.copy(), np.zeros(len(F), int), np.zeros(len(F))
     for i in np.flatnonzero(~silent):
-        found = _alternate(programs, units.problem[i], F[i], WG[i], rounds)
+        found = _alternate(programs, units.problem[i], F[i], WG[i], rounds, tolerance)
         F[i], WG[i], converged[i], iterations[i], seconds[i] = found
     warn_unless(converged, "design_sdp")
     design = back_off(p, Design(*units.outward(F, WG)))
@@ -77,7 +79,7 @@ def _cvxpy() -> Any:
 
 
 def _alternate(
-    programs: Any, p: Problem, F: Array, WG: Array, rounds: int
+    programs: Any, p: Problem, F: Array, WG: Array, rounds: int, tolerance: float
 ) -> tuple[Array, Array, bool, int, float]:
     def mse(F: Array, WG: Array) -> float:
         return guaranteed_mse(p, Design(F, WG * ratio(1.0, np.sqrt(p.weights))[:, None]))
@@ -99,7 +101,7 @@ def _alternate(
             if (new := mse(trial[0], herm(trial[1]))) < value:
                 size = np.sqrt(norm(trial[0]) * norm(trial[1]))
                 X, value = [part * ratio(size, norm(part)) for part in trial], new
-        if before - value <= TOLERANCE * value:
+        if before - value <= tolerance * value:
             return X[0], herm(X[1]), True, round_, seconds
     return X[0], herm(X[1]), False, rounds, seconds
 

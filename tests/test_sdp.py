@@ -30,6 +30,12 @@ def test_a_batch_with_a_zero_weight_and_with_silence():
     assert rl.design_sdp(problem[:0]).F.shape == (0, 2, 2)
 
 
+def test_a_looser_tolerance_stops_sooner_and_higher():
+    problem = rl.random_problems(1, uncertainty=0.05)
+    rough, fine = (rl.design_sdp(problem, tolerance=tolerance) for tolerance in (1e-1, 1e-3))
+    assert rough.iterations < fine.iterations and rough.objective > fine.objective
+
+
 def test_stopping_early_warns():
     with pytest.warns(rl.ConvergenceWarning, match="design_sdp"):
         design = rl.design_sdp(rl.random_problems(1, uncertainty=0.05), max_iterations=1)

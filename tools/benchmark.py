@@ -73,22 +73,26 @@ def speed() -> Rows:
 
 
 def sdp() -> Rows:
-    """The SDP solves the first 100 problems of the batch, in five parts between minimax runs."""
-    problem, seconds, solver, mse = draws(1000), np.inf, [], []
-    for first in range(0, 100, 20):
-        seconds = min(seconds, *best_times({"": partial(rl.design_minimax, problem)}, 1).values())
-        design = rl.design_sdp(problem[first : first + 20])
-        solver.extend(design.solver_seconds)
-        mse.extend(design.objective)
-    excess = np.array(mse) / rl.design_minimax(problem).objective[:100] - 1
-    yield {
-        "SDP solver ms": 1e3 * np.mean(solver),
-        "minimax ms": 1e3 * seconds / 1000,
-        "ratio": np.mean(solver) / (seconds / 1000),
-        "SDP's excess MSE: mean": excess.mean(),
-        "least": excess.min(),
-        "most": excess.max(),
-    }
+    """Mean times. The SDP solves the first 100 problems of the batch, between minimax runs."""
+    problem = draws(1000)
+    best = rl.design_minimax(problem).objective[:100]
+    for tolerance in (1e-5, 1e-6):
+        ours, solver, mse = [], [], []
+        for first in range(0, 100, 10):
+            ours.append(best_times({"": partial(rl.design_minimax, problem)}, 1)[""] / 1000)
+            design = rl.design_sdp(problem[first : first + 10], tolerance=tolerance)
+            solver.extend(design.solver_seconds)
+            mse.extend(design.objective)
+        excess = mse / best - 1
+        yield {
+            "tolerance": tolerance,
+            "SDP solver ms": 1e3 * np.mean(solver),
+            "minimax ms": 1e3 * np.mean(ours),
+            "ratio": np.mean(solver) / np.mean(ours),
+            "SDP's excess MSE: mean": excess.mean(),
+            "least": excess.min(),
+            "most": excess.max(),
+        }
 
 
 def certificate() -> Rows:
