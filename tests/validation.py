@@ -28,6 +28,8 @@ LOCAL_PATH = re.compile(
 SHOWING = {"print", "display", "show", "table", "below"}
 # Room for the iterative designs to stop a step apart under another BLAS build.
 CSV_TOLERANCE = 1e-5
+# That is enough to tip a few decisions in a simulated link, and a count cannot move by less than 1.
+TIPPED_BITS = 5
 
 
 def read(path):
@@ -178,13 +180,18 @@ def csv_differences(stored, computed):
         f"line {line}, {column}: {a} stored, {b} computed"
         for line, pair in enumerate(zip(old, new, strict=True), 1)
         for column, a, b in zip(old[0], *pair, strict=True)
-        if "seconds" not in column and not _same(a, b)
+        if "seconds" not in column and not _same(a, b, _tolerance(old[0], pair[0]))
     ]
 
 
-def _same(a, b):
+def _tolerance(columns, row):
+    count = dict(zip(columns, row, strict=True)).get("wrong_bits", "")
+    return CSV_TOLERANCE + (TIPPED_BITS / int(count) if count.isdigit() else 0)
+
+
+def _same(a, b, tolerance):
     try:
-        return a == b or math.isclose(float(a), float(b), rel_tol=CSV_TOLERANCE, abs_tol=1e-12)
+        return a == b or math.isclose(float(a), float(b), rel_tol=tolerance, abs_tol=1e-12)
     except ValueError:
         return False
 

@@ -94,3 +94,10 @@ def test_only_seconds_may_vary(other, differences, tmp_path):
     (tmp_path / "a").write_text("design,mse,solver_seconds\nsdp,0.5,1\n")
     (tmp_path / "b").write_text(other)
     assert len(csv_differences(tmp_path / "a", tmp_path / "b")) == differences
+
+
+@pytest.mark.parametrize(("wrong_bits", "differences"), [(1002, 0), (1010, 2)])
+def test_a_count_of_wrong_bits_may_move_by_only_a_few(wrong_bits, differences, tmp_path):
+    for name, count in (("a", 1000), ("b", wrong_bits)):
+        (tmp_path / name).write_text(f"wrong_bits,mean\n{count},{count / 1e6}\n")
+    assert len(csv_differences(tmp_path / "a", tmp_path / "b")) == differences
