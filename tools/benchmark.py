@@ -32,7 +32,7 @@ def yardstick(problem: rl.Problem) -> None:
     np.linalg.svd(roots[0] @ problem.H @ roots[1])
 
 
-def best_times(calls: dict[str, Callable[[], object]], repeats: int = 5) -> dict[str, float]:
+def best_times(calls: dict[Any, Callable[[], object]], repeats: int = 5) -> dict[Any, float]:
     """The calls take turns, so that a slow spell of the machine hits them alike."""
     times = dict.fromkeys(calls, np.inf)
     for _ in range(repeats):
@@ -136,27 +136,33 @@ def quality() -> Rows:
 
 
 def scaling() -> Rows:
-    """The whole command for Figure 1; the memory is the peak of all its processes together."""
-    for count, jobs in ((2000, 1), (2000, 2), (20_000, 1), (20_000, 2)):
+    """The whole command for Figure 1, best of three; the memory is that of all its processes."""
+    peaks = dict.fromkeys([(2000, 1), (2000, 2), (20_000, 1), (20_000, 2)], 0)
+
+    def figure(count: int, jobs: int) -> None:
+        main = "from robustlib._cli import main; raise SystemExit(main())"
         with tempfile.TemporaryDirectory() as out:
             options = f"figures fig1 -p draws {count} --jobs {jobs} --out".split()
-            main = "from robustlib._cli import main; raise SystemExit(main())"
-            start, peak = time.perf_counter(), 0
-            run = psutil.Popen(
-                [sys.executable, "-c", main, *options, out], stdout=subprocess.DEVNULL
-            )
+            run = subprocess.Popen([sys.executable, "-c", main, *options, out], stdout=sys.stderr)
             while run.poll() is None:
-                peak = max(peak, resident_bytes(run))
+                peaks[count, jobs] = max(peaks[count, jobs], resident_bytes())
                 time.sleep(0.2)
-            seconds = time.perf_counter() - start
         if run.returncode:
             raise SystemExit(run.returncode)
-        yield {"draws": count, "jobs": jobs, "seconds": seconds, "peak MiB": peak / 2**20}
+
+    times = best_times({key: partial(figure, *key) for key in peaks}, repeats=3)
+    for (count, jobs), peak in peaks.items():
+        yield {
+            "draws": count,
+            "jobs": jobs,
+            "seconds": times[count, jobs],
+            "peak MiB": peak / 2**20,
+        }
 
 
-def resident_bytes(process: psutil.Process) -> int:
+def resident_bytes() -> int:
     try:
-        return sum(p.memory_info().rss for p in [process, *process.children(recursive=True)])
+        return sum(child.memory_info().rss for child in psutil.Process().children(recursive=True))
     except psutil.NoSuchProcess:
         return 0
 
