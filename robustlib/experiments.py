@@ -22,7 +22,7 @@ from ._design import ConvergenceWarning
 from ._draws import CHUNK
 from ._linalg import Array
 
-__all__ = ["listed", "summarise", "sweep"]
+__all__ = ["listed", "progress", "summarise", "sweep"]
 
 _Measure = Callable[[int, int], Mapping[Any, ArrayLike]]
 _Caught = list[tuple[type[Warning], str]]
@@ -49,7 +49,7 @@ def sweep(
     tasks = (joblib.delayed(_chunk)(measure, first, min(CHUNK, draws - first)) for first in firsts)
     joined: dict[Any, Array] = {}
     warned: dict[tuple[type[Warning], str], dict[int, str]] = {}
-    _progress(0, draws)
+    progress(0, draws)
     with _workers(min(jobs, len(firsts)), scheduler) as run, closing(run(tasks)) as chunks:
         for first, (results, caught) in zip(firsts, chunks, strict=True):
             _store(joined, results, first, draws)
@@ -57,7 +57,7 @@ def sweep(
                 # Messages that differ only in their counts are one kind.
                 kind = (category, re.sub(r"\d+", "", message))
                 warned.setdefault(kind, {}).setdefault(first, message)
-            _progress(min(first + CHUNK, draws), draws)
+            progress(min(first + CHUNK, draws), draws)
     for (category, _), messages in warned.items():
         first, message = next(iter(messages.items()))
         where = f"in {len(messages)} of {len(firsts)} chunks, first in the one from draw {first}"
@@ -107,7 +107,8 @@ def _store(joined: dict[Any, Array], results: dict[Any, Array], first: int, draw
         joined[key][..., first : first + CHUNK] = value
 
 
-def _progress(done: int, draws: int) -> None:
+def progress(done: int, draws: int) -> None:
+    """Move the bar of `robustlib figures`, as `sweep` does; `done` = 0 starts a new one."""
     if _PROGRESS in os.environ:
         print(_PROGRESS, done, draws, file=sys.stderr, flush=True)
 

@@ -56,6 +56,16 @@ def test_figure_from_anywhere_with_the_same_bytes_for_any_jobs(tmp_path):
     assert points == {("-10", "0.001", "300"), ("0", "0.001", "300")}
 
 
+def test_the_later_figures_take_a_link_with_one_receive_antenna(tmp_path):
+    options = "-p draws 30 -p n_r 1 -p n_t 2 -p snr_db 0 -p sdp_draws 0 -p antennas 1"
+    run = robustlib("figures", "fig4", "fig5", "fig6", "fig7", *options.split(), cwd=tmp_path)
+    assert run.returncode == 0, run.stderr
+    assert "fig5_runtime: 100%" in run.stderr
+    assert "streams above 1 do not fit the link" in run.stderr
+    lines = (tmp_path / "figures/fig7_bit_error_rate.csv").read_text().splitlines()
+    assert {row["streams"] for row in csv.DictReader(lines)} == {"1"}
+
+
 def test_figures_work_at_the_edges_of_their_parameters(tmp_path):
     args = shlex.split("fig2 fig3 -p draws 1 -p n_r 3 -p snr_db 10 -p uncertainty [0]")
     result = robustlib("figures", *args, "--out", tmp_path)
