@@ -28,7 +28,7 @@ def design_alternating(
     modes = Modes(flatten(problem), radius)
     streams = modes.streams
     out = closed_form(streams)
-    index = np.flatnonzero(~streams.silent & ~streams.certain)
+    index = np.flatnonzero(streams.needs_search)
     # A stream without power would never get any.
     share = _normalised(_normalised(np.sqrt(streams.w) * out.x) + 0.01 * streams.live)[:, index]
     theta, previous = None, np.full(index.size, np.inf)

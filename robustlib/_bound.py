@@ -127,16 +127,13 @@ def _search(game: Game, kappa: Array) -> Array:
         old = bound[index].argmin(1)
         lo, hi = low[index, old], high[index, old]
         both, slots = np.tile(index, 2), np.concatenate([old, np.full_like(old, new)])
-        lo, hi = np.concatenate([lo, _middle(lo, hi)]), np.concatenate([_middle(lo, hi), hi])
+        middle = np.maximum(np.sqrt(lo * hi), hi / 8)
+        lo, hi = np.concatenate([lo, middle]), np.concatenate([middle, hi])
         edge, centre, found = _interval(game.take(both), lo, hi, np.tile(log_kappa[index, old], 2))
         bound[both, slots] = np.maximum(edge, np.tile(bound[index, old], 2))
         low[both, slots], high[both, slots], log_kappa[both, slots] = lo, hi, found
         best[index] = np.minimum(best[index], centre.reshape(2, -1).min(0))
     return np.maximum(bound.min(1), 0)
-
-
-def _middle(low: Array, high: Array) -> Array:
-    return np.maximum(np.sqrt(low * high), high / 8)
 
 
 def _interval(game: Game, low: Array, high: Array, guess: Array) -> tuple[Array, Array, Array]:
@@ -145,13 +142,9 @@ def _interval(game: Game, low: Array, high: Array, guess: Array) -> tuple[Array,
     log_kappa, nu, centre = _multipliers(game, s, guess)
     kappa, edges = np.expm1(log_kappa), []
     for end in (low, high):
-        g = _singular_values(game.whitened(end, kappa))[:, : game.root_w.shape[1]]
+        g = np.linalg.svdvals(game.whitened(end, kappa))[:, : game.root_w.shape[1]]
         edges.append(_dual(game.root_w, g, nu, 1 + kappa * end))
     return np.minimum(*edges), centre, log_kappa
-
-
-def _singular_values(X: Array) -> Array:
-    return np.linalg.svd(X, compute_uv=False)
 
 
 def _dual(root_w: Array, g: Array, nu: Array, power: Array) -> Array:

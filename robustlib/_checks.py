@@ -59,7 +59,7 @@ def covariance(name: str, value: Any, size: int, size_name: str) -> Array:
         raise ValueError(f"{name} must have shape (..., {size}, {size}) to fit H, not {X.shape}")
     require(norm(X - herm(X)) <= HERMITIAN_TOLERANCE * norm(X), f"{name} is not Hermitian")
     X = (X + herm(X)) / 2
-    diagonal = np.einsum("...ii->...i", X).real
+    diagonal = np.linalg.diagonal(X).real
     indefinite = f"{name} is not positive definite"
     require((diagonal > 0).all(-1), indefinite)
     # Judged with a unit diagonal, so that antennas on very different scales are not "singular".

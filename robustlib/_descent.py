@@ -79,7 +79,7 @@ def _descend(p: Problem, F: Array, WG: Array, free_weights: bool) -> Descent:
             gradient = 2 * _pack(J.grad_F, J.grad_WG)
             if not free_weights:
                 return J.value, gradient, J.mse
-            slope = -2 * np.einsum("nii->ni", J.R).real * root_w - 2
+            slope = -2 * np.linalg.diagonal(J.R).real * root_w - 2
             return J.value - 2 * x[:, size:].sum(1), np.hstack([gradient, slope]), J.mse
 
         return objective

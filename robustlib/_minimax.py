@@ -74,6 +74,6 @@ def _decoupled(p: Problem, design: Design) -> Design:
     Q = np.where(equal, np.linalg.eigh(mse_matrix(p, design))[1], np.eye(p.streams))
     Q = Q * phase(design.F[:, :1] @ Q).conj()
     F, G = design.F @ Q, herm(Q) @ design.G
-    gain = np.abs(np.einsum("nii->ni", G @ p.H @ F))
+    gain = np.abs(np.linalg.diagonal(G @ p.H @ F))
     on = gain > 1e-7 * gain.max(-1, keepdims=True)
     return Design(F * on[:, None], G * on[..., None])

@@ -58,7 +58,7 @@ def theta_ceiling(streams: Streams) -> Array:
 def solve(streams: Streams) -> Solution:
     """The optimum of (36)."""
     solution = closed_form(streams)
-    rest = np.flatnonzero(~streams.silent & ~streams.certain)
+    rest = np.flatnonzero(streams.needs_search)
     s = streams.take(rest)
     strength, depth, level = s.strength, np.sqrt(s.w) / s.gamma, nominal_level(s)
 

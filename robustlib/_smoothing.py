@@ -60,7 +60,7 @@ class Units:
 
 def cancellable(p: Problem) -> Array:
     """Problems in which some error erases any m streams, so that F = 0 is optimal."""
-    modes = np.linalg.svd(p.H, compute_uv=False)[:, : p.streams]
+    modes = np.linalg.svdvals(p.H)[:, : p.streams]
     used = np.arange(p.streams) < (p.weights > 0).sum(-1, keepdims=True)
     return p.eps_H >= np.sqrt((used * modes**2).sum(-1))
 

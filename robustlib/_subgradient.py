@@ -49,7 +49,7 @@ def design_subgradient(
     modes = Modes(flatten(problem), radius)
     streams = modes.streams
     best = closed_form(streams)
-    index = np.flatnonzero(~streams.silent & ~streams.certain)
+    index = np.flatnonzero(streams.needs_search)
     theta, x = best.theta.copy(), best.x.copy()
     theta[index] = _first_theta(streams.take(index), x[:, index])
     value = best.distortion(streams) + _noise(streams, x)

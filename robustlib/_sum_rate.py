@@ -82,7 +82,7 @@ def _water_filling(p: Problem) -> tuple[Design, Array]:
 
 def _first_weights(p: Problem, design: Design) -> Array:
     """W = E⁻¹ on the diagonal, at the worst errors."""
-    E = np.einsum("nii->ni", mse_matrix(p, design, **_tight(p, design, p.weights)[1])).real
+    E = np.linalg.diagonal(mse_matrix(p, design, **_tight(p, design, p.weights)[1])).real
     # In the hard case one worst error spares all streams but one; others would not.
     exposure = p.eps_H[:, None] * norm(design.G[..., None]) * norm(design.F.mT[..., None])
     return 1 / np.maximum(E, np.maximum(exposure**2, 1e-15 * E.max(-1, keepdims=True)))
@@ -102,8 +102,8 @@ def guaranteed_rate(problem: Problem, design: Design) -> Any:
     for k in range(100):
         w, errors = _tight(p, design, w)
         rate = np.maximum(rate, np.log2(w).sum(-1))
-        E = np.einsum("nii->ni", mse_matrix(p, design, **errors)).real
-        signal = np.einsum("nii->ni", design.G @ (p.H + errors["delta_H"]) @ design.F).real
+        E = np.linalg.diagonal(mse_matrix(p, design, **errors)).real
+        signal = np.linalg.diagonal(design.G @ (p.H + errors["delta_H"]) @ design.F).real
         gain = np.clip(ratio(signal, E + 2 * signal - 1), 0.25, 4)
         step = 0.94**k
         w, design = w / (w * E) ** step, Design(design.F, design.G * gain[..., None] ** step)

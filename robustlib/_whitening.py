@@ -88,6 +88,11 @@ class Streams:
         """Problems whose radius changes the objective by less than rounding."""
         return ~self.silent & (self.eps * np.sqrt(1 + self.power) < 1e-17)
 
+    @property
+    def needs_search(self) -> Array:
+        """Problems that have no closed form, being neither silent nor certain."""
+        return ~self.silent & ~self.certain
+
 
 class Modes:
     """The m strongest whitened modes of a flat batch, the largest weight on the strongest."""

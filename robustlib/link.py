@@ -41,7 +41,7 @@ def sum_rate(
     H, root = _channel_and_noise(problem, design, delta_H, delta_Omega)
     gains = abs2(design.G @ H @ design.F)
     disturbance = (gains * (1 - np.eye(problem.streams))).sum(-1) + abs2(design.G @ root).sum(-1)
-    return np.log1p(ratio(np.einsum("...ii->...i", gains), disturbance)).sum(-1) / np.log(2)
+    return np.log1p(ratio(np.linalg.diagonal(gains), disturbance)).sum(-1) / np.log(2)
 
 
 def bit_errors(
@@ -63,7 +63,7 @@ def bit_errors(
         raise ValueError(f"modulation must be 'QPSK' or '16-QAM', not {modulation!r}")
     symbols, bits = checks.count("symbols", symbols), BITS_PER_AXIS[modulation]
     H, root = _channel_and_noise(problem, design, delta_H, delta_Omega)
-    bias = np.einsum("...ii->...i", design.G @ problem.H @ design.F)[..., None]
+    bias = np.linalg.diagonal(design.G @ problem.H @ design.F)[..., None]
     G = design.G * phase(bias).conj() * ratio(1.0, np.abs(bias))
     through, noise = G @ H @ design.F, G @ root
     batch, levels = np.broadcast_shapes(through.shape[:-2], noise.shape[:-2]), 2**bits

@@ -27,6 +27,8 @@ from selenium.common.exceptions import WebDriverException
 from selenium.webdriver import ActionChains, Chrome, ChromeOptions, ChromeService
 from selenium.webdriver.common.by import By
 
+from robustlib._cli.notebooks import every_notebook
+
 ROOT = Path(__file__).resolve().parent.parent
 SCREENSHOTS = ROOT / "build" / "screenshots"
 WITH_SLIDERS = "04_algorithm.ipynb"
@@ -298,9 +300,7 @@ def run(paths: list[Path]) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("notebooks", nargs="*", type=Path, metavar="NOTEBOOK")
-    paths = [path.resolve() for path in parser.parse_args().notebooks] or sorted(
-        path for path in ROOT.glob("notebooks/**/*.ipynb") if ".ipynb_checkpoints" not in path.parts
-    )
+    paths = [path.resolve() for path in parser.parse_args().notebooks] or every_notebook()
     try:
         return 0 if run(paths) else 1
     except (CheckError, WebDriverException) as error:

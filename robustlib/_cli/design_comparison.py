@@ -58,7 +58,7 @@ def _judge(problem: Problem, methods: Sequence[str], keep: str) -> dict[str, dic
     results = {}
     for name, raw in designs.items():
         design = back_off(problem, raw)
-        errors = np.einsum("...ii->...i", mse_matrix(problem, design)).real
+        errors = np.linalg.diagonal(mse_matrix(problem, design)).real
         results[name] = {
             **({"F": design.F, "G": design.G} if name == keep else {}),
             "claimed_mse": design.objective,
